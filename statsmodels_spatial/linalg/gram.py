@@ -1,0 +1,76 @@
+"""tr G'H, where G and H are W (I - rho W)^-1 at two values of rho."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from .._typing import Array
+from .factor import SymmetricPencil, identity_minus, sparse_lu
+from .probes import column_products, estimate_traces
+from .solvers import Solver
+from .structure import Structure
+
+_ALWAYS_EXACT_UNITS = 5000
+_TWO_STEP_ENTRIES = 50_000_000
+_TOLERANCE = 3e-4  # on the information; a standard error is then off by half as much
+
+
+def gram_traces(
+    structure: Structure,
+    rhos: Sequence[float],
+    plain: Array,
+    solver: Callable[[float], Solver],
+    contraction: float,
+) -> Array:
+    """The matrix of tr G_a'G_b, given the matrix ``plain`` of tr G_a G_b."""
+    if structure.is_symmetric:
+        return plain
+    pairs = list(combinations_with_replacement(range(len(rhos)), 2))
+
+    def assemble(values: Sequence[float] | Array) -> Array:
+        result = np.empty_like(plain)
+        for (a, b), value in zip(pairs, values, strict=True):
+            result[a, b] = result[b, a] = value
+        return result
+
+    if structure.is_dense:
+        dense = structure.matrix.toarray()
+        g = [solver(rho)(dense, False) for rho in rhos]
+        return assemble([np.einsum("ij,ij->", g[a], g[b]) for a, b in pairs])
+
+    # tr G'H - tr GH is half the inner product of G - G' and H - H': small, so probes do well.
+    def asymmetry(z: Array) -> Array:
+        forward, backward = structure.matrix @ z, structure.transposed @ z
+        skew = [solve(forward, False) - solve(backward, True) for solve in solvers]
+        return np.array([column_products(skew[a], skew[b]) / 2 for a, b in pairs])
+
+    def tolerance(estimates: Array) -> Array:
+        size = np.sqrt(np.abs(np.diag(2 * plain + assemble(estimates))))
+        return _TOLERANCE * np.array([size[a] * size[b] for a, b in pairs])
+
+    can_factorize = (np.diff(structure.matrix.indptr) ** 2.0).sum() <= _TWO_STEP_ENTRIES
+    if structure.n > _ALWAYS_EXACT_UNITS or not can_factorize:
+        solvers = [solver(rho) for rho in rhos]
+        limit = 100 if can_factorize else 2000
+        values, accurate = estimate_traces(asymmetry, structure.n, tolerance, limit, can_factorize)
+        if accurate or not can_factorize:
+            return plain + assemble(values)
+    return assemble([_by_factorization(structure, rhos[a], rhos[b], contraction) for a, b in pairs])
+
+
+def _by_factorization(structure: Structure, rho: float, other: float, contraction: float) -> float:
+    """tr G'H is the derivative of ln|A'B + t W'W| at t = 0."""
+    w = structure.matrix
+    product = identity_minus(rho, structure.transposed) @ identity_minus(other, w)
+    direction = structure.transposed @ w
+    size = abs(direction).sum(axis=1).max()
+    if rho == other and contraction < 0.995:
+        step = 3e-4 * (1 - contraction) ** 2 / size
+        pencil = SymmetricPencil(product, direction)
+        derivative = (pencil.logdet(step) - pencil.logdet(-step)) / (2 * step)
+        if np.isfinite(derivative):
+            return derivative
+    step = 1e-30 / size  # a complex step loses no digits, at twice the cost
+    pivots = sparse_lu(product + 1j * step * direction).U.diagonal()
+    return float((pivots.imag / pivots.real).sum() / step)

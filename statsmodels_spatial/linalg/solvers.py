@@ -1,0 +1,65 @@
+"""Solving (I - rho W) x = b. Each function returns ``solve(b, transpose)`` for columns b."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._typing import Array
+from .factor import SymmetricPencil, identity_minus, sparse_lu
+from .structure import Structure
+
+Solver: TypeAlias = Callable[[Array, bool], Array]
+
+
+def direct_solver(structure: Structure, rho: float) -> Solver:
+    """Solve by factorisation."""
+    if structure.is_dense:
+        dense = np.eye(structure.n) - rho * structure.matrix.toarray()
+        factors = linalg.lu_factor(dense, overwrite_a=True, check_finite=False)
+        return lambda b, transpose: linalg.lu_solve(factors, b, int(transpose), check_finite=False)
+    if structure.scale is None:
+        lu = sparse_lu(identity_minus(rho, structure.matrix))
+        return lambda b, transpose: lu.solve(b, "T" if transpose else "N")
+    pencil = SymmetricPencil(sparse.eye_array(structure.n), structure.symmetric)
+    pencil.factorize(-rho)
+    scale = structure.scale[:, None]
+
+    def solve(b: Array, transpose: bool) -> Array:
+        factor = 1 / scale if transpose else scale
+        return pencil.solve(b * factor) / factor
+
+    return solve
+
+
+def iterations_needed(structure: Structure, contraction: float, tolerance: float) -> float:
+    """Steps of ``iterative_solver`` when no eigenvalue of rho W exceeds ``contraction``."""
+    if contraction >= 1:
+        return np.inf
+    rate = contraction
+    if structure.scale is not None:
+        rate /= 1 + np.sqrt(1 - contraction**2)
+    return float(np.ceil(np.log(tolerance) / np.log(max(rate, 1e-3))))
+
+
+def iterative_solver(structure: Structure, rho: float, contraction: float, steps: int) -> Solver:
+    """Solve by Chebyshev iteration if the eigenvalues are real, else by the power series."""
+    accelerate = structure.scale is not None
+
+    def solve(b: Array, transpose: bool) -> Array:
+        matrix = structure.transposed if transpose else structure.matrix
+        previous, current, weight = np.zeros_like(b), b, 2.0
+        for _ in range(steps):
+            following = matrix @ current
+            following *= rho
+            following += b
+            if accelerate:
+                weight = 1 / (1 - weight * contraction**2 / 4)
+                following -= previous
+                following *= weight
+                following += previous
+            previous, current = current, following
+        return current
+
+    return solve

@@ -1,0 +1,111 @@
+"""What is worth knowing about W before any rho: order, symmetry, bounds."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._typing import Array, Sparse
+from ..weights.convert import row_of_entries
+from ..weights.standardize import norm_bound
+
+_DENSE_UNITS = 400
+_DENSE_FILL = 0.1
+
+
+class Structure:
+    """W in an order that keeps neighbours close in memory.
+
+    If ``scale`` is not None, diag(scale) W diag(1 / scale) is the matrix ``symmetric``.
+    """
+
+    def __init__(self, matrix: Sparse) -> None:
+        self.n: int = matrix.shape[0]
+        self.is_dense = self.n <= _DENSE_UNITS or matrix.nnz > _DENSE_FILL * self.n**2
+        self.order: Array = np.arange(self.n)
+        if not self.is_dense:
+            self.order = csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+            matrix = _permuted(matrix, self.order)
+        self.matrix = matrix
+        self.transposed = matrix.T.tocsr()
+        self.bound = norm_bound(matrix)
+        self.scale = _symmetrizing_scale(matrix, self.transposed)
+
+    @cached_property
+    def symmetric(self) -> Sparse:
+        values = np.sign(self.matrix.data) * np.sqrt(self.matrix.data * self.transposed.data)
+        return sparse.csr_array(
+            (values, self.matrix.indices, self.matrix.indptr), self.matrix.shape
+        )
+
+    @property
+    def similar(self) -> Sparse:
+        """The most convenient matrix that has the eigenvalues of W."""
+        return self.matrix if self.scale is None else self.symmetric
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        return self.scale is not None and bool(np.ptp(self.scale) == 0)
+
+    @cached_property
+    def common_row_sum(self) -> float | None:
+        sums = self.matrix.sum(axis=1)
+        return float(sums.mean()) if np.ptp(sums) <= 1e-12 * self.bound else None
+
+
+def _permuted(matrix: Sparse, order: Array) -> Sparse:
+    result = matrix[order]
+    new_position = np.empty(len(order), dtype=result.indices.dtype)
+    new_position[order] = np.arange(len(order))
+    result = sparse.csr_array(
+        (result.data, new_position[result.indices], result.indptr), result.shape
+    )
+    result.sort_indices()
+    return result
+
+
+def _symmetrizing_scale(matrix: Sparse, transposed: Sparse) -> Array | None:
+    """The square root of a positive d with d_i w_ij = d_j w_ji, if there is one."""
+    if not (
+        np.array_equal(matrix.indptr, transposed.indptr)
+        and np.array_equal(matrix.indices, transposed.indices)
+    ):
+        return None
+    ratio = matrix.data / transposed.data
+    if ratio.min() <= 0:
+        return None
+    rows = row_of_entries(matrix)
+
+    def fits(d: Array) -> bool:
+        return bool(np.abs(ratio * d[rows] / d[matrix.indices] - 1).max() < 1e-11)
+
+    if np.abs(ratio - 1).max() < 1e-13:
+        return np.ones(matrix.shape[0])
+    degrees = np.maximum(np.diff(matrix.indptr), 1.0)
+    if fits(degrees):
+        return np.sqrt(degrees)
+    log_d = _sum_along_spanning_forest(matrix, np.log(ratio))
+    if np.ptp(log_d) < 25 and fits(np.exp(log_d)):
+        return np.exp(log_d / 2)
+    return None
+
+
+def _sum_along_spanning_forest(pattern: Sparse, steps: Array) -> Array:
+    """For each unit, the sum of ``steps`` on a path from the first unit of its component."""
+    n = pattern.shape[0]
+    roots = np.unique(csgraph.connected_components(pattern, directed=False)[1], return_index=True)[
+        1
+    ]
+    # An extra unit linked to every root lets one search cover all the components.
+    indices = np.concatenate([pattern.indices, roots]).astype(pattern.indices.dtype)
+    indptr = np.append(pattern.indptr, len(indices)).astype(pattern.indptr.dtype)
+    joined = sparse.csr_array((np.ones(len(indices)), indices, indptr), (n + 1, n + 1))
+    parent = csgraph.breadth_first_order(joined, n)[1][:n]
+    parent[roots] = roots
+    on_tree = parent[pattern.indices] == row_of_entries(pattern)
+    total = np.zeros(n)
+    total[pattern.indices[on_tree]] = steps[on_tree]
+    while not np.array_equal(parent, parent[parent]):
+        total, parent = total + total[parent], parent[parent]
+    return total
