@@ -1,0 +1,1 @@
+"""What every family shares: turning input into a sample, results, summaries and impacts."""

@@ -1,0 +1,203 @@
+"""How the rows of a balanced panel line up with the weights."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import counted, some, warn
+from .._typing import Array
+from ..weights.core import Weights, as_weights
+from ..weights.ids import is_in_order, locate, locate_all
+from ..weights.matching import NO_INDEX, resolve_labels
+from .layout import Layout
+from .source import Source
+
+
+def panel_keys(table: pd.DataFrame, entity: Any, time: Any) -> tuple[pd.Index, pd.Index]:
+    """The entity and the period of each row."""
+    keys = []
+    for level, (argument, given) in enumerate((("entity", entity), ("time", time))):
+        if given is None:
+            if table.index.nlevels != 2:
+                raise ValueError(
+                    f"{argument}= is missing. Pass entity= and time= (column names or arrays), or "
+                    "give the data a two-level index of entity and time."
+                )
+            other = time if level == 0 else entity
+            taken = isinstance(other, str) and other == table.index.names[level]
+            given = table.index.get_level_values(1 - level if taken else level)
+        elif isinstance(given, str) and given in table.columns:
+            given = table[given]
+        labels = resolve_labels(given, table, argument)
+        if isinstance(getattr(given, "dtype", None), pd.CategoricalDtype) and level == 1:
+            labels = pd.CategoricalIndex(given) if given.dtype.ordered else labels
+        if labels.hasnans:
+            rows = some(table.index[labels.isna()])
+            raise ValueError(f"{argument} is missing in the rows {rows}. Fill it in or drop them.")
+        keys.append(labels)
+    return keys[0], keys[1]
+
+
+def _sorted_periods(times: pd.Index) -> tuple[pd.Index, bool]:
+    """The distinct periods in order, and whether that order is surely the order in time."""
+    periods = times.unique()
+    if periods.dtype.kind != "O" or isinstance(periods, pd.CategoricalIndex | pd.PeriodIndex):
+        return periods.sort_values(), True
+    if periods.inferred_type in ("date", "datetime", "integer", "floating", "period"):
+        return periods.sort_values(), True
+    text = periods.astype(str).str.strip()
+    if text.str.fullmatch(r"-?\d+").all():
+        return periods[np.argsort(text.astype(int))], True
+    starts_with_year = text.str.fullmatch(r"\d{4}(-\d\d){1,2}|\d{4}-?Q[1-4]").all()
+    return periods[np.argsort(text)], bool(starts_with_year)
+
+
+class Panel(Layout):
+    """Every entity in every period.
+
+    ``entities`` is in the order of ``weights`` and ``periods`` is sorted; ``periods_in_order`` is
+    false for labels such as "t1", "t10", "t2". ``entity_codes`` and ``time_codes`` place each row.
+    """
+
+    def __init__(
+        self, source: Source, w: Any, entity: Any, time: Any, standardize: str | None, missing: str
+    ) -> None:
+        self._full = as_weights(w, standardize)
+        self._key_columns = tuple(key if isinstance(key, str) else None for key in (entity, time))
+        all_entities, all_times = panel_keys(source.table, entity, time)
+        self.rows, self.index = source.rows, source.table.index[source.rows]
+        self.periods, self.periods_in_order = _sorted_periods(all_times[self.rows])
+        if len(self.periods) < 2:
+            raise ValueError(
+                f"The panel has a single period ({some(self.periods)}). It needs at least two; "
+                "for one, use a cross-section model."
+            )
+        self.time_codes: Array = self.periods.get_indexer(all_times[self.rows])
+        self._incomplete: list[Any] = []
+        self._match(all_entities)
+        self._check_balance(missing)
+
+    def _match(self, all_entities: pd.Index) -> None:
+        codes, labels = all_entities[self.rows].factorize()
+        if self._full._labels is not None:
+            positions = locate_all(labels, self._full._labels, "entity", "the weights")
+        else:
+            appearing = all_entities.unique() if len(labels) < self._full.n else labels
+            if len(appearing) != self._full.n:
+                raise ValueError(
+                    f"The sizes differ: the panel has {counted(len(labels), 'entity', 'entities')} "
+                    f"but the weights have {counted(self._full.n, 'unit')}. Check that entity and "
+                    "time are not swapped, or label the weights, as Weights(w, ids=...)."
+                )
+            if not appearing.is_monotonic_increasing:
+                warn(
+                    "The weights have no labels, so their rows were taken to be the entities in "
+                    "sorted order, which is not the order in which they first appear. "
+                    "Label the weights, as Weights(w, ids=...), to be sure."
+                )
+            positions = appearing.sort_values().get_indexer(labels)
+        self._units, first, inverse = np.unique(positions, return_index=True, return_inverse=True)
+        self.entities: pd.Index = labels[first]
+        self.entity_codes: Array = inverse[codes]
+        self._place()
+
+    def _place(self) -> None:
+        self.weights = self._full._take(self._units)
+        self._cells = self.time_codes * self.n_entities + self.entity_codes
+
+    def _pairs(self, cells: Array) -> str:
+        times, units = np.divmod(cells[:6], self.n_entities)
+        shown = [
+            f"({self.entities[i]}, {self.periods[t]})" for i, t in zip(units, times, strict=True)
+        ]
+        return ", ".join(shown) + (f" and {len(cells) - 6:,} more" if len(cells) > 6 else "")
+
+    def _check_balance(self, missing: str) -> None:
+        size = self.n_entities * self.n_periods
+        if size > 20 * len(self.rows):
+            raise ValueError(
+                f"The panel is unbalanced: {len(self.rows):,} rows cannot cover "
+                f"{self.n_entities:,} entities in {self.n_periods:,} periods. Check that time "
+                "holds the same values for every entity."
+            )
+        counts = np.bincount(self._cells, minlength=size)
+        if counts.max() > 1:
+            raise ValueError(
+                f"The panel has repeated (entity, time) pairs: "
+                f"{self._pairs(np.flatnonzero(counts > 1))}. Keep one row for each."
+            )
+        gaps = np.flatnonzero(counts == 0)
+        if gaps.size and missing != "drop":
+            raise ValueError(
+                f"The panel is unbalanced: it has no rows for {self._pairs(gaps)}. Add them, leave "
+                "out those periods, or pass missing='drop' to leave out the incomplete entities."
+            )
+        if gaps.size:
+            self.drop(np.isin(self.entity_codes, gaps % self.n_entities))
+
+    @property
+    def n_entities(self) -> int:
+        return len(self.entities)
+
+    @property
+    def n_periods(self) -> int:
+        return len(self.periods)
+
+    def to_grid(self, values: Array) -> Array:
+        """Rows as an array indexed by period, entity and any further axes."""
+        grid = np.empty(values.shape, values.dtype)
+        grid[self._cells] = values
+        return grid.reshape(self.n_periods, self.n_entities, *values.shape[1:])
+
+    def from_grid(self, grid: Array) -> Array:
+        """The inverse of ``to_grid``."""
+        return grid.reshape(len(self._cells), *grid.shape[2:])[self._cells]
+
+    def lag(self, values: Array, weights: Weights | None = None) -> Array:
+        matrix = (weights or self.weights)._matrix
+        return self.from_grid(np.stack([matrix @ period for period in self.to_grid(values)]))
+
+    def drop(self, mask: Array) -> None:
+        complete = np.bincount(self.entity_codes[mask], minlength=self.n_entities) == 0
+        if not complete.any():
+            raise ValueError(
+                "No entity is complete in every period, so dropping leaves nothing. "
+                "Leave out the periods with missing values instead."
+            )
+        kept = complete[self.entity_codes]
+        self._incomplete += self.entities[~complete].tolist()
+        self.rows, self.index = self.rows[kept], self.index[kept]
+        self.entities, self._units = self.entities[complete], self._units[complete]
+        self.entity_codes = (np.cumsum(complete) - 1)[self.entity_codes[kept]]
+        self.time_codes = self.time_codes[kept]
+        self._place()
+
+    def report(self, dropped: str) -> None:
+        if self._incomplete:
+            count = counted(len(self._incomplete), "incomplete entity", "incomplete entities")
+            dropped = f"Dropped {count}: {some(self._incomplete)}."
+        super().report(dropped)
+
+    def new_keys(self, table: pd.DataFrame) -> tuple[Array, pd.Index]:
+        """For each row of new data, the code of its entity and the label of its period."""
+        names = [*table.columns, *table.index.names]
+        entities, times = panel_keys(table, *(k if k in names else None for k in self._key_columns))
+        codes, labels = entities.factorize()
+        return locate_all(labels, self.entities, "The new data", "the model")[codes], times
+
+    def match_new(self, table: pd.DataFrame, ids: Any) -> Array:
+        keyed = table.index.nlevels == 2 or all(k in table.columns for k in self._key_columns)
+        if keyed and ids is not False:
+            entity_codes, times = self.new_keys(table)
+            cells = locate(times, self.periods) * self.n_entities + entity_codes
+            if len(cells) == len(self.rows) and is_in_order(np.sort(cells)):
+                return np.argsort(cells)[self._cells]
+        elif len(table) == len(self.rows) and (
+            ids is False or table.index.name == NO_INDEX or table.index.equals(self.index)
+        ):
+            return np.arange(len(table))
+        raise ValueError(
+            "The new data must have one row for each entity and period of the fit, with the same "
+            "entity and time columns or index."
+        )

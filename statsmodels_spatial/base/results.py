@@ -1,0 +1,284 @@
+"""The results classes that every family extends."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from statsmodels.base import wrapper
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+
+from .. import __version__
+from .._checks import check_alpha, check_option
+from .._compat import cache_readonly
+from .._typing import Array, Seed
+from ..weights.core import Weights
+from .impacts import Impacts, linear_impacts
+from .tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
+
+FORMAT_VERSION = 1
+Facts: TypeAlias = list[tuple[str, str]]
+
+_STANDARDIZATION = {"row": "row", "spectral": "spectral", "minmax": "min-max", None: "as given"}
+
+
+def weights_facts(weights: Weights) -> Facts:
+    """What a summary says of the weights."""
+    return [
+        ("Units", f"{weights.n:,}"),
+        ("Links", f"{weights.n_links:,}"),
+        ("Islands", f"{len(weights.islands):,}"),
+        ("Standardisation", _STANDARDIZATION[weights.standardization]),
+    ]
+
+
+def squared_correlation(a: Array, b: Array) -> float:
+    """The squared correlation; zero if either does not vary."""
+    if np.ptp(a) <= 1e-12 * np.abs(a).max() or np.ptp(b) <= 1e-12 * np.abs(b).max():
+        return 0.0
+    return float(np.corrcoef(a, b)[0, 1] ** 2)
+
+
+class SpatialResultsMixin:
+    """Impacts, summaries and saving; listed before a statsmodels results class.
+
+    A family fills in ``_title``, ``_method`` and the hooks ``_sample_facts``, ``_fit_facts`` and
+    ``_notes``. ``_fit_options`` holds the arguments of ``fit`` that repeat the fit.
+    """
+
+    _title: str
+    _method = "Maximum likelihood"
+    _fit_options: Mapping[str, Any]
+    model: Any
+    params: Array
+
+    def impacts(
+        self: Any, method: str = "delta", *, draws: int = 1000, rng: Seed = None
+    ) -> Impacts:
+        """Average direct, indirect and total impacts of each regressor.
+
+        Parameters
+        ----------
+        method : {"delta", "simulation"}
+            How to get standard errors and intervals. The estimates are the same for both.
+        draws : int
+            For simulation, the number of draws from the estimates' normal distribution.
+        rng : int or numpy.random.Generator, optional
+            The source of the draws. Without it a fixed seed is used.
+        """
+        model = self.model
+        return linear_impacts(
+            model.data.param_names,
+            model._constant_names,
+            self.params,
+            self.cov_params(),
+            model._operator,
+            method,
+            draws,
+            rng,
+        )
+
+    def _sample_facts(self: Any) -> Facts:
+        return [
+            ("Dep. Variable", self.model.endog_names),
+            ("Model", type(self.model).__name__),
+            ("Method", self._method),
+            ("No. Observations", f"{self.nobs:.0f}"),
+            ("Df Residuals", f"{self.df_resid:.0f}"),
+            ("Df Model", f"{self.df_model:.0f}"),
+            ("Covariance Type", self.cov_type),
+        ]
+
+    def _fit_facts(self) -> Facts:
+        raise NotImplementedError
+
+    def _notes(self) -> list[str]:
+        return []
+
+    def _summary_text(self: Any) -> tuple[Facts, Facts, list[str]]:
+        """Kept by ``remove_data``, after which it could not be computed."""
+        kept = self.__dict__.get("_kept_summary")
+        return kept or (self._sample_facts(), self._fit_facts(), self._notes())
+
+    def _estimates_frame(self: Any, xname: Sequence[str] | None, alpha: float) -> pd.DataFrame:
+        check_alpha(alpha)
+        names = self.model.data.param_names if xname is None else list(xname)
+        if len(names) != len(self.params):
+            raise ValueError(f"xname needs {len(self.params)} names, one for each parameter.")
+        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
+        headers = estimate_headers(alpha, "t" if self.use_t else "z")
+        return pd.DataFrame(np.column_stack(columns), names, headers)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Summary:
+        """The fit, the estimates and the weights as tables, for text, HTML, LaTeX or CSV.
+
+        ``yname``, ``xname`` and ``title`` replace the default names; intervals have the level
+        1 - ``alpha``.
+        """
+        left, right, notes = self._summary_text()
+        left = [(left[0][0], yname or left[0][1]), *left[1:]]
+        tables = [
+            facts_table(left, right, title or self._title),
+            estimates_table(self._estimates_frame(xname, alpha)),
+        ]
+        main = self.model.w
+        for label, weights in (
+            ("Weights", main),
+            ("Error weights", getattr(self.model, "w_error", None)),
+        ):
+            if weights is not None and (label == "Weights" or weights is not main):
+                facts = weights_facts(weights)
+                facts[0] = (f"{label}, units", facts[0][1])
+                tables.append(facts_table(facts[:2], facts[2:]))
+        return Summary(tables, notes)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> FrameSummary:
+        """``summary`` in statsmodels' second style, whose ``tables`` are DataFrames."""
+        source = self.summary(yname, xname, title, alpha)
+        estimates = self._estimates_frame(xname, alpha)
+        result = FrameSummary()
+        for position, table in enumerate(source.tables):
+            if position == 1:
+                renamed = estimates.rename(columns={"coef": "Coef.", "std err": "Std.Err."})
+                result.add_df(renamed, float_format=float_format)
+            else:
+                result.add_array(np.array(table.data), align="l")
+        result.add_title(source.tables[0].title)
+        for note in source._notes:
+            result.add_text(note)
+        return result
+
+    def wald_test_terms(
+        self: Any,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """A Wald test for each term of the formula and each spatial parameter."""
+        names = self.model.data.param_names
+        term_of = {name: term for term, columns in self.model._terms.items() for name in columns}
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(names):
+            positions.setdefault(term_of.get(name, name), []).append(position)
+        groups = [(term, at) for term, at in positions.items() if len(at) > 1 or not skip_single]
+        for part in combine_terms or []:
+            groups.append((part, [i for term, at in positions.items() if part in term for i in at]))
+        constraints = [(term, np.eye(len(names))[at]) for term, at in groups]
+        return LikelihoodModelResults.wald_test_terms(
+            self, True, constraints + list(extra_constraints or []), scalar=scalar
+        )
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Not available: use ``t_test``."""
+        raise NotImplementedError(
+            "t_test_pairwise needs statsmodels' own record of the formula, which does not cover "
+            "W() terms. Use t_test, as in t_test('g[T.b] = g[T.c]')."
+        )
+
+    def remove_data(self: Any) -> None:
+        """Drop the data arrays. The estimates, ``summary`` and ``impacts`` keep working."""
+        self._kept_summary = self._summary_text()
+        self.cov_params_default = self.cov_params()
+        super().remove_data()  # type: ignore[misc]
+        self.model._clear_derived()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["_format_version"] > FORMAT_VERSION:
+            raise ValueError(
+                f"These results were saved in format {state['_format_version']}, but "
+                f"statsmodels_spatial {__version__} reads up to {FORMAT_VERSION}. Upgrade it."
+            )
+        self.__dict__.update(state)
+
+
+class SpatialResults(SpatialResultsMixin, LikelihoodModelResults):
+    """Estimates with a covariance matrix. A subclass supplies ``resid``."""
+
+    def __init__(
+        self,
+        model: Any,
+        params: Array,
+        cov: Array,
+        scale: float,
+        *,
+        cov_type: str = "nonrobust",
+        use_t: bool = False,
+        converged: bool = True,
+        fit_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not (np.isfinite(params).all() and np.isfinite(cov).all()):
+            raise np.linalg.LinAlgError(
+                "The fit gave estimates or standard errors that are not finite. Check for nearly "
+                "collinear regressors and for values of extreme size."
+            )
+        super().__init__(model, params, cov / scale, scale, use_t=use_t)
+        self._cache: dict[str, Any] = {}
+        self.cov_params_default, self.cov_type = cov, cov_type
+        self.cov_kwds: dict[str, Any] = {}
+        self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid
+        self.converged = bool(converged)
+        self._fit_options = dict(fit_options or {})
+
+    @cache_readonly
+    def fittedvalues(self) -> Array:
+        """The response minus ``resid``."""
+        return self.model.endog - self.resid
+
+    def _notes(self) -> list[str]:
+        return (
+            [] if self.converged else ["The fit did not converge; do not rely on these estimates."]
+        )
+
+
+class InformationCriteria:
+    """AIC and BIC for results that have ``llf``."""
+
+    def info_criteria(self: Any, crit: str, dk_params: int = 0) -> float:
+        """The criterion "aic", "bic" or "hqic", counting ``dk_params`` further parameters.
+
+        As in statsmodels' OLS the variance is not counted; ``dk_params=1`` gives R's values.
+        """
+        check_option("crit", crit.lower(), ("aic", "bic", "hqic"))
+        penalty = {"aic": 2, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}
+        count = self.df_model + self.k_constant + dk_params
+        return float(-2 * self.llf + penalty[crit.lower()] * count)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return self.info_criteria("aic")
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion."""
+        return self.info_criteria("bic")
+
+    def _likelihood_facts(self: Any) -> Facts:
+        values = {"Log-Likelihood": self.llf, "AIC": self.aic, "BIC": self.bic}
+        return [(label, f"{value:.3f}") for label, value in values.items()]
+
+
+class SpatialResultsWrapper(LikelihoodResultsWrapper):
+    """Puts the caller's labels on the arrays of the results."""
+
+    _wrap_attrs = {**LikelihoodResultsWrapper._wrap_attrs, "trend": "rows", "reduced_form": "rows"}
+
+
+wrapper.populate_wrapper(SpatialResultsWrapper, SpatialResults)

@@ -1,0 +1,210 @@
+"""The caller's data, as a formula or as arrays, before it has met the weights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import counted, some
+from .._typing import Array
+from ..formula.columns import plain_values
+from ..formula.design import Design, InfiniteRows, Lag, MissingRows, formula_frame
+from ..formula.text import split_sides
+from ..weights.matching import NO_INDEX
+
+
+@dataclass
+class Variables:
+    """The variables on the rows in use, indexed 0, 1, ..."""
+
+    endog: pd.Series
+    exog: pd.DataFrame
+    terms: dict[str, list[str]]
+    design: Design | None = None
+    extras: dict[str, pd.DataFrame] = field(default_factory=dict)
+    extra_designs: dict[str, Design] = field(default_factory=dict)
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    """``data`` as a DataFrame, without a copy if it is one."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        return pd.DataFrame(data)
+    raise TypeError(f"data must be a DataFrame or a dict of columns, not {type(data).__name__}.")
+
+
+def check_finite(values: pd.DataFrame) -> None:
+    """Signal the rows that hold NaN, or else infinity."""
+    numbers = values.to_numpy()
+    if np.isfinite(numbers).all():
+        return
+    for test, signal in ((np.isnan, MissingRows), (np.isinf, InfiniteRows)):
+        found = test(numbers)
+        if found.any():
+            raise signal(found.any(axis=1), list(values.columns[found.any(axis=0)]))
+
+
+def numeric_frame(values: Any, argument: str, table: pd.DataFrame, prefix: str) -> pd.DataFrame:
+    """A copy of an array argument as named columns of floats, one row for each of ``table``."""
+    labelled = isinstance(values, pd.Series | pd.DataFrame)
+    if not labelled and np.ndim(values) not in (1, 2):
+        raise ValueError(
+            f"{argument} must be a vector or a matrix with a row for each observation."
+        )
+    frame = pd.DataFrame(values)
+    if len(frame) != len(table):
+        raise ValueError(
+            f"The sizes differ: {argument} has {counted(len(frame), 'row')} but the response has "
+            f"{len(table):,}."
+        )
+    if labelled and table.index.name != NO_INDEX and not frame.index.equals(table.index):
+        raise ValueError(f"The indices of {argument} and the response differ. Align them first.")
+    columns = [plain_values(column) for _, column in frame.items()]
+    wrong = [name for name, c in zip(frame, columns, strict=True) if c.dtype.kind not in "iufb"]
+    if wrong:
+        raise ValueError(
+            f"{argument} has columns that are not numbers: {some(wrong)}. Convert them, or use "
+            "from_formula to get dummies."
+        )
+    numbers = np.array(columns, dtype=float).reshape(-1, len(table))
+    if labelled and getattr(values, "name" if values.ndim == 1 else "columns") is not None:
+        names = [str(name) for name in frame.columns]
+    else:
+        count = iter(range(1, len(numbers) + 1))
+        names = ["const" if np.ptp(c) == 0 else f"{prefix}{next(count)}" for c in numbers]
+    return pd.DataFrame(numbers.T, columns=names, copy=False)
+
+
+def _take(frame: Any, rows: Array) -> Any:
+    return frame if len(rows) == len(frame) else frame.iloc[rows].reset_index(drop=True)
+
+
+class Source:
+    """``table`` has the caller's index and columns; ``rows`` are the positions asked for."""
+
+    table: pd.DataFrame
+    rows: Array
+    is_pandas = True
+
+    def evaluate(self, rows: Array, lag: Lag, extras: Mapping[str, Any]) -> Variables:
+        """The variables on ``rows``; raises ``MissingRows`` for those that are incomplete."""
+        variables = self._main_variables(rows, lag)
+        missing = variables.endog.isna().to_numpy()
+        if missing.any():
+            raise MissingRows(missing, [str(variables.endog.name)])
+        for argument, value in extras.items():
+            if isinstance(value, list | tuple) and value and all(isinstance(v, str) for v in value):
+                value = " + ".join(value)
+            if isinstance(value, str):
+                design = variables.extra_designs[argument] = self._design(value, rows, argument)
+                matrix = design.regressors(lag)[0]
+                variables.extras[argument] = matrix.drop(columns="Intercept", errors="ignore")
+            elif value is not None:
+                matrix = numeric_frame(value, argument, self.table, argument)
+                variables.extras[argument] = _take(matrix, rows)
+                check_finite(variables.extras[argument])
+        return variables
+
+    def _main_variables(self, rows: Array, lag: Lag) -> Variables:
+        raise NotImplementedError
+
+    def _design(self, text: str, rows: Array, argument: str) -> Design:
+        raise ValueError(f"{argument}= names columns, which needs from_formula. Pass their values.")
+
+
+class ArraySource(Source):
+    def __init__(self, endog: Any, exog: Any) -> None:
+        if isinstance(endog, str):
+            raise TypeError(
+                "endog is text. To use a formula, call from_formula(formula, data, w=w)."
+            )
+        labelled = [v for v in (endog, exog) if isinstance(v, pd.Series | pd.DataFrame)]
+        self.is_pandas = bool(labelled)
+        if np.ndim(endog) != 1 and np.shape(endog)[1:] != (1,):
+            raise ValueError(f"endog must be one column, but its shape is {np.shape(endog)}.")
+        index = pd.RangeIndex(len(endog), name=NO_INDEX)
+        if labelled and len(labelled[0]) == len(endog):
+            index = labelled[0].index
+        self.table, self.rows = pd.DataFrame(index=index), np.arange(len(index))
+        response = pd.DataFrame(endog).iloc[:, 0]
+        values = plain_values(response)
+        name = response.name if isinstance(response.name, str) else "y"
+        self._endog = pd.Series(values, name=name, dtype=values.dtype, copy=True)
+        exog = np.empty((len(index), 0)) if exog is None else exog
+        self._exog = numeric_frame(exog, "exog", self.table, "x")
+
+    def _main_variables(self, rows: Array, lag: Lag) -> Variables:
+        exog = _take(self._exog, rows)
+        check_finite(exog)
+        return Variables(_take(self._endog, rows), exog, {name: [name] for name in exog})
+
+
+class FormulaSource(Source):
+    def __init__(
+        self, formula: str, data: Any, subset: Any, drop_cols: Any, namespace: Mapping[str, Any]
+    ) -> None:
+        self.formula, self._namespace = formula, namespace
+        self._response, self._regressors = split_sides(formula)
+        self.table = as_table(data)
+        self.rows = _subset_rows(self.table, subset)
+        self._frame = formula_frame(formula, self.table, namespace)
+        self._drop_cols = [drop_cols] if isinstance(drop_cols, str) else list(drop_cols or [])
+
+    def _main_variables(self, rows: Array, lag: Lag) -> Variables:
+        frame = _take(self._frame, rows)
+        design = Design(self._regressors, frame, self._namespace)
+        found: list[Any] = []
+        signals: list[MissingRows] = []
+        for evaluate in (
+            Design(self._response, frame, self._namespace).response,
+            design.regressors,
+        ):
+            try:
+                found.append(evaluate(lag))
+                if isinstance(found[-1], pd.Series) and found[-1].hasnans:
+                    raise MissingRows(found[-1].isna().to_numpy(), [self._response])
+            except MissingRows as signal:
+                signals.append(signal)
+        if signals:
+            signals = [s for s in signals if not isinstance(s, InfiniteRows)] or signals
+            mask = np.any([signal.mask for signal in signals], axis=0)
+            raise type(signals[0])(mask, [name for s in signals for name in s.columns])
+        endog, (exog, terms) = found
+        if self._drop_cols:
+            unknown = [name for name in self._drop_cols if name not in exog]
+            if unknown:
+                raise ValueError(
+                    f"drop_cols has {some(unknown)}; the columns are {some(exog.columns, 20)}."
+                )
+            exog = exog.drop(columns=self._drop_cols)
+            terms = {term: [c for c in columns if c in exog] for term, columns in terms.items()}
+        return Variables(endog, exog, {t: c for t, c in terms.items() if c}, design)
+
+    def _design(self, text: str, rows: Array, argument: str) -> Design:
+        frame = _take(formula_frame(text, self.table, self._namespace), rows)
+        return Design(text, frame, self._namespace)
+
+
+def _subset_rows(table: pd.DataFrame, subset: Any) -> Array:
+    positions = np.arange(len(table))
+    if subset is not None:
+        try:
+            positions = np.unique(pd.Series(positions, table.index).loc[subset].to_numpy())
+        except (KeyError, IndexError, TypeError, pd.errors.IndexingError) as error:
+            raise ValueError(
+                "subset= must be a boolean mask of the rows, such as data.x > 0, or labels from "
+                f"the index of the data: {error}"
+            ) from None
+    if not len(positions):
+        raise ValueError("There are no rows to fit: the data, or its subset, is empty.")
+    return positions
+
+
+def as_source(endog: Any, exog: Any) -> Source:
+    """``from_formula`` passes its source in the place of ``endog``."""
+    return endog if isinstance(endog, Source) else ArraySource(endog, exog)

@@ -1,0 +1,249 @@
+"""Summary tables in which every cell stays text, in HTML, LaTeX and CSV alike."""
+
+import csv
+import html
+import io
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from statsmodels.iolib import summary, summary2
+from statsmodels.iolib.table import SimpleTable
+
+WIDTH = 78
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        "*": "{*}",
+        "\n": " ",
+    }
+)
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?\**|-")
+
+
+def latex_text(text: str) -> str:
+    """``text`` with nothing left that LaTeX would act on."""
+    return text.translate(_LATEX)
+
+
+def spreadsheet_text(text: str) -> str:
+    """``text`` guarded against being run as a formula by a spreadsheet."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" + text if is_formula else text
+
+
+def number(value: float, decimals: int = 4) -> str:
+    """A number for a table: fixed point, unless that would hide its size."""
+    if value != 0 and not 1e-3 <= abs(value) < 1e7:
+        return f"{value:.{max(decimals - 1, 2)}e}"
+    return f"{value:.{decimals}f}"
+
+
+class Table(SimpleTable):
+    """Rows of text; the columns in ``labels`` are aligned left and the others right."""
+
+    def __init__(
+        self,
+        rows: Sequence[Sequence[str]],
+        header: Sequence[str] | None = None,
+        title: str = "",
+        labels: Sequence[int] = (0,),
+    ) -> None:
+        self._header, self._labels = list(header or []), tuple(labels)
+        self._body = [list(row) for row in rows]
+        self._all_rows = ([self._header] if header else []) + self._body
+        super().__init__(self._all_rows, title=title)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._body, self._header, self.title, self._labels)
+
+    def natural_width(self) -> int:
+        return sum(self._column_widths()) + 2 * (len(self._column_widths()) - 1)
+
+    def _column_widths(self) -> list[int]:
+        return [max(map(len, column)) for column in zip(*self._all_rows, strict=True)]
+
+    def as_text(self, width: int = WIDTH, **_: Any) -> str:
+        width = max(width, self.natural_width())
+        widths = self._column_widths()
+        padded = [j for j in range(len(widths)) if j not in self._labels] or [len(widths) - 1]
+        for extra in range(width - self.natural_width()):
+            widths[padded[extra % len(padded)]] += 1
+        lines = [
+            "  ".join(
+                cell.ljust(size) if j in self._labels else cell.rjust(size)
+                for j, (cell, size) in enumerate(zip(row, widths, strict=True))
+            ).rstrip()
+            for row in self._all_rows
+        ]
+        if self._header:
+            lines.insert(1, "-" * width)
+        title = [self.title.center(width).rstrip()] if self.title else []
+        return "\n".join([*title, "=" * width, *lines, "=" * width])
+
+    def as_html(self, **_: Any) -> str:
+        lines = ['<table class="simpletable">']
+        if self.title:
+            lines.append(f"<caption>{html.escape(self.title)}</caption>")
+        for row in self._all_rows:
+            tags = [
+                "th" if row is self._header or j in self._labels else "td" for j in range(len(row))
+            ]
+            cells = [f"<{t}>{html.escape(cell)}</{t}>" for t, cell in zip(tags, row, strict=True)]
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        return "\n".join([*lines, "</table>"])
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        count = len(self._all_rows[0])
+        rows = [" & ".join(map(latex_text, row)) + r" \\" for row in self._all_rows]
+        if self._header:
+            rows.insert(1, r"\midrule")
+        title = (
+            [rf"\multicolumn{{{count}}}{{c}}{{{latex_text(self.title)}}} \\"] if self.title else []
+        )
+        aligns = "".join("l" if j in self._labels else "r" for j in range(count))
+        lines = [
+            rf"\begin{{tabular}}{{{aligns}}}",
+            *title,
+            r"\toprule",
+            *rows,
+            r"\bottomrule",
+            r"\end{tabular}",
+        ]
+        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+    def as_csv(self, **_: Any) -> str:
+        return _csv(([[self.title]] if self.title else []) + self._all_rows)
+
+
+def _csv(rows: Sequence[Sequence[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(spreadsheet_text, row) for row in rows)
+    return text.getvalue().rstrip("\n")
+
+
+def facts_table(
+    left: Sequence[tuple[str, str]], right: Sequence[tuple[str, str]], title: str = ""
+) -> Table:
+    """Two lists of (label, value), side by side."""
+    length = max(len(left), len(right))
+    sides = [
+        [(f"{label}:", value) for label, value in side] + [("", "")] * (length - len(side))
+        for side in (left, right)
+    ]
+    return Table([[*a, *b] for a, b in zip(*sides, strict=True)], title=title, labels=(0, 2))
+
+
+def estimates_table(frame: pd.DataFrame, title: str = "") -> Table:
+    """A frame with the columns estimate, standard error, statistic, p-value and two limits."""
+    rows = [
+        [
+            str(name),
+            number(value),
+            number(se),
+            f"{z:.3f}" if abs(z) < 1e5 else f"{z:.2e}",
+            f"{p:.3f}",
+            number(low, 3),
+            number(high, 3),
+        ]
+        for name, value, se, z, p, low, high in frame.itertuples()
+    ]
+    return Table(rows, ["", *frame.columns], title)
+
+
+def estimate_headers(alpha: float, statistic: str = "z", first: str = "coef") -> list[str]:
+    """The column titles of ``estimates_table``."""
+    return [
+        first,
+        "std err",
+        statistic,
+        f"P>|{statistic}|",
+        f"[{alpha / 2:g}",
+        f"{1 - alpha / 2:g}]",
+    ]
+
+
+class Summary(summary.Summary):
+    """Tables and notes that print as text and convert to HTML, LaTeX or CSV."""
+
+    def __init__(self, tables: Sequence[Table] = (), notes: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.tables = list(tables)
+        self.extra_txt = "\n".join(note.replace("\n", " ") for note in notes) or None
+
+    @property
+    def _notes(self) -> list[str]:
+        return self.extra_txt.split("\n") if self.extra_txt else []
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        width = max([WIDTH, *(t.natural_width() for t in self.tables if isinstance(t, Table))])
+        lines: list[str] = []
+        for table in self.tables:
+            new = (table.as_text(width) if isinstance(table, Table) else str(table)).split("\n")
+            lines += new[1:] if lines[-1:] == new[:1] else new
+        notes = [textwrap.fill(note, width, subsequent_indent="  ") for note in self._notes]
+        return "\n".join(lines + notes)
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
+        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        return "\n".join([table.as_html() for table in self.tables] + notes)
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX, for a document that loads ``booktabs``."""
+        tables = [table.as_latex_tabular() for table in self.tables]
+        return "\n\n".join(tables + [latex_text(note) for note in self._notes])
+
+    def as_csv(self) -> str:
+        """The summary as comma-separated values."""
+        return "\n".join([*(t.as_csv() for t in self.tables), _csv([[n] for n in self._notes])])
+
+
+class FrameSummary(summary2.Summary):
+    """What ``summary2`` returns: its tables are DataFrames."""
+
+    def _escaping(self) -> Summary:
+        tables = []
+        for frame, settings in zip(self.tables, self.settings, strict=True):
+            shown = frame.map(
+                lambda v, f=settings["float_format"]: f % v if isinstance(v, float) else str(v)
+            )
+            rows = [list(map(str, row)) for row in shown.itertuples(index=settings["index"])]
+            header = [""] * settings["index"] + list(map(str, frame.columns))
+            tables.append(Table(rows, header if settings["header"] else None))
+        tables[0].title = self.title or ""
+        return Summary(tables, self.extra_txt)
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
+        return self._escaping().as_html()
+
+    def as_latex(self, label: str = "") -> str:
+        """The summary as LaTeX, for a document that loads ``booktabs``."""
+        return self._escaping().as_latex() + (f"\n\\label{{{label}}}" if label else "")
+
+
+class Summarizable:
+    """Shows its ``summary()`` when printed, or displayed in a notebook."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

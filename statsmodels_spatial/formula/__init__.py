@@ -1,0 +1,1 @@
+"""Formulas with spatial lags. The snake-case shortcuts are in ``formula.api``."""

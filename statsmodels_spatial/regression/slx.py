@@ -1,0 +1,166 @@
+"""Least squares with spatially lagged regressors."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.regression.linear_model import OLS, OLSResults, RegressionResultsWrapper
+
+from .._checks import check_option
+from .._typing import Array
+from ..base.hypothesis import HypothesisTest
+from ..base.layout import CrossSection
+from ..base.model import SpatialModel
+from ..base.prediction import CrossSectionPredictions, CrossSectionPredictor
+from ..base.results import Facts, SpatialResultsMixin, SpatialResultsWrapper
+from ..base.source import as_source
+from ..formula.text import names_in
+from .likelihood import gaussian_loglike, triangular_factor
+from .ml import PARAMETERS_DOC
+
+
+class SLX(CrossSectionPredictor, SpatialModel, OLS):
+    __doc__ = "Spatially lagged regressors, y = X b + W X t + e, by least squares." + PARAMETERS_DOC
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        w: Any,
+        *,
+        ids: Any = None,
+        durbin: Any = None,
+        standardize: str | None = "auto",
+        missing: str = "raise",
+    ) -> None:
+        source = as_source(endog, exog)
+        self._prepare(source, CrossSection(source, w, ids, standardize), durbin, missing)
+        if not self.exog_names:
+            raise ValueError("SLX has no parameters without regressors. Add one, or an intercept.")
+        self.weights = np.ones(self.nobs)  # those of weighted least squares, which OLS extends
+        self._data_attr += ["pinv_wexog", "wendog", "wexog", "weights"]
+        self.initialize()
+
+    def initialize(self) -> None:
+        """Set what statsmodels' linear models derive from the data."""
+        super().initialize()
+        self.rank = len(self.exog_names)
+
+    def _with_endog(self, endog: Array) -> "SLX":
+        model = super()._with_endog(endog)
+        model.initialize()
+        return model
+
+    def fit(
+        self,
+        method: str = "qr",
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+    ) -> "SLXResultsWrapper":
+        """Fit by least squares, with the covariance options of statsmodels' ``OLS.fit``.
+
+        Both values of ``method`` use QR, which is accurate whatever the regressors' units.
+
+        Returns
+        -------
+        SLXResults
+        """
+        check_option("method", method, ("qr", "pinv"))
+        q, r = np.linalg.qr(self.exog)
+        self.pinv_wexog = solve_triangular(r, q.T)
+        self.normalized_cov_params = self.pinv_wexog @ self.pinv_wexog.T
+        self.wexog_singular_values = np.linalg.svd(r, compute_uv=False)
+        options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "use_t": use_t}
+        params = solve_triangular(r, q.T @ self.endog)
+        results = SLXResults(self, params, self.normalized_cov_params, **options)
+        results._fit_options = options
+        return SLXResultsWrapper(results)
+
+    def information(self, params: Any) -> Array:
+        """The expected information."""
+        resid = self.endog - self.exog @ self._checked_params(params)
+        return self.exog.T @ self.exog / np.mean(resid**2)
+
+    def score(self, params: Any, scale: float | None = None) -> Array:
+        """The gradient of ``loglike``."""
+        resid = self.endog - self.exog @ self._checked_params(params)
+        return self.exog.T @ resid / (scale or np.mean(resid**2))
+
+    def hessian(self, params: Any, scale: float | None = None) -> Array:
+        """The Hessian of ``loglike``."""
+        if scale is not None:
+            return -self.exog.T @ self.exog / scale
+        score = self.score(params)
+        return 2 * np.outer(score, score) / self.nobs - self.information(params)
+
+    def fit_regularized(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' ``OLS.fit_regularized`` on the regressors and their lags."""
+        return OLS(self.data.orig_endog, self.data.orig_exog).fit_regularized(*args, **kwargs)
+
+
+class SLXResults(CrossSectionPredictions, SpatialResultsMixin, OLSResults):
+    """statsmodels' OLS results, with impacts and spatial predictions."""
+
+    _title = "SLX Model Results"
+    _method = "Least squares"
+
+    @property
+    def trend(self) -> Array:
+        """X b, Durbin terms included; in this model also the reduced form."""
+        return self.fittedvalues
+
+    reduced_form = trend
+
+    @property
+    def prsquared(self) -> float:
+        """``rsquared``, under the name that the other models use."""
+        return self.rsquared
+
+    @property
+    def lr_ols(self) -> HypothesisTest:
+        """The likelihood ratio test against OLS without the spatial lags."""
+        plain = self._unlagged()
+        if plain.all():
+            raise ValueError("The model has no spatial lags, so it is OLS already.")
+        r = triangular_factor(self.model.exog[:, plain], self.model.endog[:, None])
+        statistic = 2 * (self.llf - float(gaussian_loglike(r[-1, -1] ** 2, self.nobs)))
+        return HypothesisTest._chi2(
+            "Likelihood ratio test against OLS",
+            "every spatial lag has a zero coefficient",
+            statistic,
+            int((~plain).sum()),
+        )
+
+    def _unlagged(self) -> Array:
+        return np.array(["W" not in names_in(name)[1] for name in self.model.exog_names])
+
+    def _simulate_endog(self, rng: np.random.Generator) -> Array:
+        return self.fittedvalues + rng.normal(0, np.sqrt(self.scale), int(self.nobs))
+
+    def _fit_facts(self) -> Facts:
+        values = {
+            "R-squared": self.rsquared,
+            "Adj. R-squared": self.rsquared_adj,
+            "Log-Likelihood": self.llf,
+            "AIC": self.aic,
+            "BIC": self.bic,
+        }
+        facts = [(label, f"{value:.3f}") for label, value in values.items()]
+        if not self._unlagged().all():
+            test = self.lr_ols
+            facts += [
+                ("LR test vs OLS", f"{test.statistic:.3f}"),
+                ("Prob (LR)", f"{test.pvalue:.3g}"),
+            ]
+        return facts
+
+
+class SLXResultsWrapper(RegressionResultsWrapper):
+    """Puts the caller's labels on the arrays of the results."""
+
+    _wrap_attrs = {**RegressionResultsWrapper._wrap_attrs, **SpatialResultsWrapper._wrap_attrs}
+
+
+populate_wrapper(SLXResultsWrapper, SLXResults)
