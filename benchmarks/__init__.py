@@ -1,0 +1,1 @@
+"""Speed and Monte Carlo studies; see docs/performance.md and docs/evidence.md."""

@@ -1,0 +1,1 @@
+"""Bias, coverage and test size: ``python -m benchmarks.monte_carlo``."""
