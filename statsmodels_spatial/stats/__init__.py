@@ -1,0 +1,1 @@
+"""Tests for spatial dependence, tests on fitted models, and their comparison."""
