@@ -1,0 +1,99 @@
+"""Removing fixed effects from arrays indexed by period, entity and any further axes.
+
+Take spatial lags first and remove the effects second: that equals the regression with dummies.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import some
+from .._typing import Array, Sparse
+from ..base.regressors import first_dependency
+
+EFFECTS = ("entity", "time", "twoways", "random", "pooled")
+_ABSORBED = 1e-11  # what rounding may leave of a column, as a share of its length
+
+
+def lag_grid(matrix: Sparse, grid: Array) -> Array:
+    """The spatial lag in each period."""
+    return np.stack([matrix @ period for period in grid])
+
+
+def as_rows(grid: Array) -> Array:
+    """A (periods, entities, columns) array as a matrix, period by period."""
+    return grid.reshape(grid.shape[0] * grid.shape[1], grid.shape[2])
+
+
+@dataclass(frozen=True)
+class FixedEffects:
+    """Which dummies a model has. ``loading`` is how a time effect enters each entity: B 1 in
+    spatially filtered data, and by default equally."""
+
+    entity: bool
+    time: bool
+
+    @classmethod
+    def named(cls, effects: str) -> "FixedEffects":
+        return cls(effects in ("entity", "twoways"), effects in ("time", "twoways"))
+
+    def __bool__(self) -> bool:
+        return self.entity or self.time
+
+    def count(self, periods: int, entities: int) -> int:
+        """The number of independent dummies."""
+        return periods * entities - (periods - self.entity) * (entities - self.time)
+
+    def remove(self, grid: Array, loading: Array | None = None) -> Array:
+        """The residuals from a regression on the dummies."""
+        if self.entity:
+            grid = grid - grid.mean(axis=0)
+        if self.time and loading is None:
+            grid = grid - grid.mean(axis=1, keepdims=True)
+        elif self.time and loading is not None:
+            effects = np.einsum("ti...,i->t...", grid, loading) / (loading @ loading)
+            grid = grid - np.einsum("t...,i->ti...", effects, loading)
+        return grid
+
+    def check_regressors(self, grid: Array, names: Sequence[str]) -> None:
+        """Refuse, by name, the columns that the effects absorb, alone or together."""
+        if not self:
+            return
+        within = as_rows(self.remove(grid))
+        absorbed = _lengths(within) <= _ABSORBED * _lengths(as_rows(grid))
+        if absorbed.any():
+            cause = "is constant over time" if self.entity else "is the same for every entity"
+            if self.entity and self.time:
+                cause = "varies only by entity, only by period, or as a sum of the two"
+            raise ValueError(
+                f"The {self._name} effects absorb {some(np.array(names)[absorbed], 12)}: a "
+                f"regressor that {cause} has no coefficient of its own. Leave it out, or choose "
+                "other effects."
+            )
+        if found := first_dependency(within):
+            raise ValueError(
+                f"The regressors are collinear with the {self._name} effects, which absorb a "
+                f"combination of {some([names[j] for j in (*found[1], found[0])], 12)}. "
+                "Leave one of them out."
+            )
+
+    def check_response(self, grid: Array, name: str) -> None:
+        """Refuse a response, the last column, that the effects and the others fit exactly."""
+        if not self:
+            return
+        within = as_rows(self.remove(grid))
+        absorbed = np.linalg.norm(within[:, -1]) <= _ABSORBED * np.linalg.norm(grid[..., -1])
+        if absorbed or first_dependency(within):
+            raise ValueError(
+                f"The {self._name} effects{'' if absorbed else ' and the regressors'} fit the "
+                f"response {name!r} exactly, so there is no error to model. Check how it varies."
+            )
+
+    @property
+    def _name(self) -> str:
+        return " and ".join(["entity"] * self.entity + ["time"] * self.time)
+
+
+def _lengths(columns: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns))
