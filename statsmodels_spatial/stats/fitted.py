@@ -43,7 +43,7 @@ def matched_weights(results: Any, w: Any, ids: Any, standardize: str | None) -> 
     size = weights.n if ids is False or isinstance(ids, str) else len(ids)
     source = _Rows(pd.DataFrame(index=layout.index), np.arange(len(layout.rows)))
     if size > len(layout.rows) and size > layout.rows[-1]:
-        source = _Rows(_numbered_table(size), layout.rows)
+        source = _Rows(numbered_table(size), layout.rows)
     return _match(source, layout.index, weights, ids)
 
 
@@ -81,7 +81,7 @@ def _match(source: _Rows, used: pd.Index | None, weights: Weights, ids: Any) -> 
     return layout.weights
 
 
-def _numbered_table(size: int) -> pd.DataFrame:
+def numbered_table(size: int) -> pd.DataFrame:
     return pd.DataFrame(index=pd.RangeIndex(size, name=NO_INDEX))
 
 
@@ -98,7 +98,7 @@ def _statsmodels_rows(model: Any, weights: Weights) -> _Rows:
             rows = _rows_by_index(table, used)
         return _Rows(table, rows)
     if used is None:
-        return _Rows(_numbered_table(size), rows)
+        return _Rows(numbered_table(size), rows)
     if not len(missing) or size != weights.n and _are_ids(used, weights) and used.name:
         return _Rows(pd.DataFrame(index=used), np.arange(len(used)))
     return _Rows(pd.DataFrame(index=_restored_index(used, rows, size, weights)), rows)
@@ -124,7 +124,7 @@ def _restored_index(used: pd.Index, rows: Array, size: int, weights: Weights) ->
     if used.equals(pd.Index(rows)):
         return pd.RangeIndex(size, name=used.name)
     if size != weights.n or not _are_ids(used, weights):
-        return _numbered_table(size).index
+        return numbered_table(size).index
     positions = np.full(size, -1)
     positions[rows] = locate(as_labels(used), weights.ids)
     positions[positions < 0] = np.delete(np.arange(size), positions[rows])

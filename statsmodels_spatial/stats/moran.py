@@ -1,0 +1,344 @@
+"""Moran's I of a variable or of least squares residuals, and the Moran scatterplot's quadrants."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from .._checks import check_count, check_option, counted, some
+from .._parallel import replicate
+from .._typing import Array, Seed, Sparse
+from ..base.hypothesis import HypothesisTest
+from ..base.source import numeric_frame
+from ..base.tables import number
+from ..exceptions import MissingDataError
+from ..weights.core import Weights
+from .fitted import matched_weights, model_with_data, numbered_table, table_weights
+from .kinds import is_panel, is_results, least_squares
+from .projection import residuals
+
+_ALTERNATIVES = {"two-sided": "two-sided", "greater": "positive", "less": "negative"}
+_METHODS = {"normal": "normality", "randomization": "randomisation", "permutation": "permutation"}
+_QUADRANTS = ("high-high", "low-high", "low-low", "high-low", "island")
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class MoranTest(HypothesisTest):
+    """The result of ``moran_test``.
+
+    Attributes
+    ----------
+    statistic : float
+        Moran's I.
+    expected, variance : float
+        Its mean and variance under the null hypothesis.
+    pvalue : float
+    method, alternative : str
+        The options in force.
+    simulated : ndarray or None
+        For the permutation method, I in each permutation.
+    """
+
+    expected: float
+    variance: float
+    method: str
+    alternative: str
+    simulated: Array | None = field(default=None, compare=False)
+
+    @property
+    def zvalue(self) -> float:
+        """The distance of I from its mean, in standard deviations."""
+        return float((self.statistic - self.expected) / np.sqrt(self.variance))
+
+    def _rows(self) -> list[list[str]]:
+        draws = "" if self.simulated is None else f" ({len(self.simulated):,} draws)"
+        return [
+            ["Moran's I", number(self.statistic)],
+            ["Expected", number(self.expected)],
+            ["Variance", number(self.variance, 6)],
+            ["z", number(self.zvalue)],
+            ["Inference", _METHODS[self.method] + draws],
+            ["Alternative", _ALTERNATIVES[self.alternative]],
+            ["P-value", f"{self.pvalue:.4g}"],
+        ]
+
+
+def moran_test(
+    x: Any,
+    w: Any = None,
+    *,
+    ids: Any = None,
+    method: str | None = None,
+    alternative: str = "two-sided",
+    permutations: int | None = None,
+    standardize: str | None = "auto",
+    missing: str = "raise",
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    disp: bool = False,
+) -> MoranTest:
+    """Moran's test for spatial autocorrelation in a variable or in least squares residuals.
+
+    Parameters
+    ----------
+    x : array_like or results
+        A variable, or the results of statsmodels' ``OLS`` or of ``SLX``.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights. For ``SLX`` the default is the model's own.
+    ids : str, array_like or False, optional
+        The id of each row, or for a fit from a formula the name of their column. False matches
+        by position.
+    method : {"randomization", "normal", "permutation"}, optional
+        The first two compare I with its exact mean and variance: over all arrangements of the
+        values (the default for a variable), or for normal errors (the default for residuals).
+        "permutation" counts random arrangements; residuals are regressed again after each.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" is positive autocorrelation.
+    permutations : int, optional
+        The number of permutations, by default 999. Giving it selects that method.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``, as in the models.
+    missing : {"raise", "drop"}
+        "drop" leaves out the missing values of a variable and cuts the weights to match.
+    rng : int or numpy.random.Generator, optional
+        The source of the permutations. Without it a fixed seed is used.
+    n_jobs : int, optional
+        The number of workers for the permutations. It does not change the result.
+    disp : bool
+        Show a progress bar for the permutations.
+
+    Returns
+    -------
+    MoranTest
+
+    Notes
+    -----
+    Islands count in n, in the mean and in the variance, which keeps the moments exact.
+
+    References
+    ----------
+    Cliff, A. D. and Ord, J. K. (1981). *Spatial Processes: Models and Applications*. Pion.
+    """
+    fitted = is_results(x)
+    method = _chosen_method(method, permutations, fitted)
+    check_option("alternative", alternative, tuple(_ALTERNATIVES))
+    if fitted:
+        basis, z = least_squares("moran_test", x)
+        weights, subject = matched_weights(x, w, ids, standardize), "the errors"
+    else:
+        values, weights = _variable(x, w, ids, standardize, missing)
+        basis, z = np.full((len(values), 1), len(values) ** -0.5), _centered(values.to_numpy())
+        subject = values.name
+    matrix, z = _scaled_symmetric(weights), z / np.abs(z).max()
+    statistic, simulated = _ratio(matrix, z), None
+    if method == "permutation":
+        count = permutations or 999
+        simulated = _permuted(
+            matrix, weights, z, basis if fitted else None, count, rng, n_jobs, disp
+        )
+        expected, variance = float(simulated.mean()), float(simulated.var(ddof=1))
+    elif method == "normal":
+        expected, variance = _normal_moments(matrix, basis)
+    else:
+        expected, variance = _randomization_moments(matrix, z)
+    if not variance > 1e-10 * expected**2:
+        raise ValueError(
+            "Moran's I cannot vary with these data and weights, as when every unit is a neighbour "
+            "of every other, so there is nothing to test. Use weights with fewer neighbours."
+        )
+    return MoranTest(
+        "Moran's I test" + (" of residuals" if fitted else ""),
+        f"no spatial autocorrelation in {subject}",
+        statistic,
+        _pvalue(statistic, expected, variance, simulated, alternative),
+        distribution="normal" if simulated is None else "permutation",
+        expected=expected,
+        variance=variance,
+        method=method,
+        alternative=alternative,
+        simulated=simulated,
+    )
+
+
+def moran_quadrants(
+    x: Any,
+    w: Any = None,
+    *,
+    ids: Any = None,
+    standardize: str | None = "auto",
+    missing: str = "raise",
+) -> pd.DataFrame:
+    """Each region's place in the Moran scatterplot, and whether it is a spatial outlier.
+
+    Parameters
+    ----------
+    x : array_like or results
+        A variable, or any fitted cross-section model, whose residuals are used.
+    w, ids, standardize, missing
+        As in ``moran_test``. For a spatial model ``w`` defaults to the model's own.
+
+    Returns
+    -------
+    DataFrame
+        A row for each row of the data, in its order and with its index. ``id`` is the unit of the
+        weights, ``value`` the deviation from the mean and ``lag`` the spatial lag of that.
+        ``quadrant`` gives their signs, as "high-high", "low-high", "low-low" or "high-low" (zero
+        is low), or is "island". ``outlier`` marks the regions where the signs are opposite. It
+        describes the data and is not a test.
+
+    References
+    ----------
+    Anselin, L. (1996). The Moran scatterplot as an ESDA tool to assess local instability in
+    spatial association. In *Spatial Analytical Perspectives on GIS*. Taylor and Francis.
+    """
+    if is_results(x):
+        values = _residual_series(x)
+        weights = matched_weights(x, w, ids, standardize)
+    else:
+        values, weights = _variable(x, w, ids, standardize, missing)
+    z = _centered(values.to_numpy())
+    lag = weights._matrix @ z
+    # Values that equal the mean must not take a side from rounding error.
+    high, near_high = (v > 1e-12 * np.abs(v).max() for v in (z, lag))
+    codes = np.where(near_high, np.where(high, 0, 1), np.where(high, 3, 2))
+    codes[np.diff(weights._matrix.indptr) == 0] = 4
+    columns = {
+        "id": weights.ids.to_numpy(),
+        "value": z,
+        "lag": lag,
+        "quadrant": np.array(_QUADRANTS)[codes],
+        "outlier": codes % 2 == 1,
+    }
+    return pd.DataFrame(columns, values.index)
+
+
+def _residual_series(results: Any) -> pd.Series:
+    model = model_with_data(results)
+    if is_panel(model):
+        raise TypeError(
+            "moran_quadrants needs one residual for each region, but this is a panel. Pass the "
+            "residuals of one period, with w= and ids=."
+        )
+    resid = results.resid if hasattr(results, "resid") else results.resid_response
+    return pd.Series(np.asarray(resid), model.data.row_labels)
+
+
+def _chosen_method(method: str | None, permutations: int | None, fitted: bool) -> str:
+    if permutations is not None:
+        check_count("permutations", permutations, 19)
+        if method not in (None, "permutation"):
+            raise ValueError(f"permutations= has no use with method={method!r}. Leave one out.")
+        return "permutation"
+    if method is None:
+        return "normal" if fitted else "randomization"
+    check_option("method", method, tuple(_METHODS))
+    if fitted and method == "randomization":
+        raise ValueError(
+            "Residuals are correlated by the fit, so the moments under randomisation do not hold "
+            "for them. Use method='normal' or method='permutation'."
+        )
+    return method
+
+
+def _variable(
+    x: Any, w: Any, ids: Any, standardize: str | None, missing: str
+) -> tuple[pd.Series, Weights]:
+    """The values in use, with the caller's index, and their weights."""
+    check_option("missing", missing, ("raise", "drop"))
+    if isinstance(x, str) or not np.ndim(x) or np.shape(x)[1:] not in ((), (1,)) or not len(x):
+        raise ValueError("x must be one column of numbers, such as data['y'], or a fitted model.")
+    labelled = isinstance(x, pd.Series | pd.DataFrame)
+    table = pd.DataFrame(index=x.index) if labelled else numbered_table(len(x))
+    column = numeric_frame(x, "x", table, "x").iloc[:, 0]
+    name = column.name if labelled and getattr(x, "name", "") is not None else "the variable"
+    values = pd.Series(column.to_numpy(), table.index if labelled else None, name=name)
+    refused = np.isinf(values) if missing == "drop" and values.count() else ~np.isfinite(values)
+    if refused.any():
+        raise MissingDataError(
+            f"Missing or infinite values in {name}, in {counted(int(refused.sum()), 'row')} "
+            f"({some(values.index[refused])}). Correct them; missing='drop' leaves out the "
+            "missing ones and cuts the weights to match."
+        )
+    rows = np.flatnonzero(values.notna())
+    return values.iloc[rows], table_weights(table, rows, w, ids, standardize)
+
+
+def _centered(values: Array) -> Array:
+    if np.ptp(values) == 0:
+        raise ValueError("The variable is constant, so its autocorrelation is not defined.")
+    return values - values.mean()
+
+
+def _scaled_symmetric(weights: Weights) -> Sparse:
+    """The symmetric S whose entries sum to n, such that I = z'S z / z'z."""
+    matrix = weights._matrix
+    if abs(matrix.sum()) <= 1e-10 * np.abs(matrix.data).sum():
+        raise ValueError("The weights sum to zero, so Moran's I is not defined. Check their signs.")
+    return (matrix + matrix.T) * (weights.n / 2 / matrix.sum())
+
+
+def _ratio(matrix: Sparse, z: Array) -> float:
+    return float(z @ (matrix @ z) / (z @ z))
+
+
+def _normal_moments(matrix: Sparse, basis: Array) -> tuple[float, float]:
+    """From tr MS and tr (MS)^2, where M = I - QQ' takes off the regressors."""
+    df = basis.shape[0] - basis.shape[1]
+    lagged = matrix @ basis
+    inner = basis.T @ lagged
+    expected = -np.trace(inner) / df
+    square = np.sum(matrix.data**2) - 2 * np.sum(lagged**2) + np.sum(inner**2)
+    return float(expected), float(2 * (square - df * expected**2) / (df * (df + 2)))
+
+
+def _randomization_moments(matrix: Sparse, z: Array) -> tuple[float, float]:
+    n = float(len(z))
+    if n < 4:
+        raise ValueError(f"Randomisation needs at least 4 regions, but there are {n:.0f}.")
+    s0, s1, s2 = n, 2 * np.sum(matrix.data**2), 4 * np.sum(matrix.sum(axis=1) ** 2)
+    kurtosis = n * np.sum(z**4) / (z @ z) ** 2
+    plain = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
+    tails = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    second_moment = (plain - tails) / ((n - 1) * (n - 2) * (n - 3) * s0**2)
+    return -1 / (n - 1), float(second_moment - 1 / (n - 1) ** 2)
+
+
+def _permuted(
+    matrix: Sparse,
+    weights: Weights,
+    z: Array,
+    basis: Array | None,
+    count: int,
+    rng: Seed,
+    n_jobs: int | None,
+    disp: bool,
+) -> Array:
+    # In the order that w came in, the draws do not depend on the order of the rows.
+    order = np.argsort(weights._origin[1]) if weights._origin else np.arange(weights.n)
+    half = sparse.csr_array(2 * sparse.triu(matrix[order][:, order]))
+    draw = partial(_one_permutation, half, z[order], None if basis is None else basis[order])
+    return np.array(replicate(draw, count, rng=0 if rng is None else rng, n_jobs=n_jobs, disp=disp))
+
+
+def _one_permutation(
+    matrix: Sparse, z: Array, basis: Array | None, generator: np.random.Generator
+) -> float:
+    shuffled = generator.permutation(z)
+    return _ratio(matrix, shuffled if basis is None else residuals(shuffled, basis))
+
+
+def _pvalue(
+    statistic: float, expected: float, variance: float, simulated: Array | None, alternative: str
+) -> float:
+    signs = np.array([1, -1])
+    if simulated is None:
+        greater, less = special.ndtr(signs * (expected - statistic) / np.sqrt(variance))
+    else:
+        # The data are one of the arrangements, and ties count whatever the rounding.
+        as_extreme = np.outer(simulated - statistic, signs) >= -1e-9 * np.sqrt(variance)
+        greater, less = (1 + as_extreme.sum(axis=0)) / (1 + len(simulated))
+    both = min(1.0, 2 * min(greater, less))
+    return float({"greater": greater, "less": less, "two-sided": both}[alternative])
