@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 from statsmodels.sandbox.regression.gmm import GMM
 
 from .._typing import Array
@@ -29,6 +30,29 @@ class SpatialGMM(SpatialModel, GMM):
         """Starting values for statsmodels' optimisers: the default fit's estimates."""
         return np.asarray(self.fit().params)
 
+    def score(
+        self, params: Any, weights: Any = None, epsilon: Any = None, centered: bool = True
+    ) -> Array:
+        """The gradient of ``gmmobjective``; ``weights`` defaults to that of ``fitgmm``."""
+        if weights is None:
+            weights = self.start_weights(inv=False)
+        return super().score(self._checked_params(params), weights, epsilon, centered)
+
+    def calc_weightmatrix(
+        self, moms: Any, weights_method: str = "cov", wargs: Any = (), params: Any = None
+    ) -> Array:
+        """The covariance of the rows of ``moms``; ``wargs`` may have "centered" and "ddof"."""
+        if weights_method != "cov":
+            raise NotImplementedError(
+                f"weights_method={weights_method!r} is not available: statsmodels' methods other "
+                "than 'cov' take the rows for a time series, or the moments for linear. Choose "
+                "the covariance with fit(cov_type=...)."
+            )
+        moms, options = np.asarray(moms), dict(wargs)
+        if options.get("centered", True):
+            moms = moms - moms.mean(axis=0)  # statsmodels would subtract one mean from all columns
+        return super().calc_weightmatrix(moms, "cov", options | {"centered": False})
+
     def set_param_names(self, param_names: Any, k_params: Any = None) -> None:
         """Not available: impacts and predictions rely on the names."""
         raise NotImplementedError(
@@ -38,7 +62,7 @@ class SpatialGMM(SpatialModel, GMM):
 
 
 class SpatialGMMResults(SpatialResults):
-    """Results without a likelihood."""
+    """Results without a likelihood. A subclass with overidentifying moments supplies ``jtest``."""
 
     _method = "GMM"
 
@@ -49,3 +73,32 @@ class SpatialGMMResults(SpatialResults):
             f"{type(self.model).__name__} is estimated from moments and has no likelihood. "
             "Use wald_test, or a maximum likelihood model."
         )
+
+    def jtest(self) -> tuple[float, float, int]:
+        """The overidentification test: its statistic, p-value and degrees of freedom."""
+        raise NotImplementedError(
+            f"{type(self.model).__name__} does not estimate the joint covariance of its moments, "
+            "which an overidentification test needs."
+        )
+
+    @property
+    def jval(self) -> float:
+        """The statistic of ``jtest``."""
+        return self.jtest()[0]
+
+    def compare_j(self, other: Any) -> tuple[float, float, int]:
+        """Test the moments that only one of two nested fits uses, by the difference in ``jtest``.
+
+        Returns the statistic, p-value and degrees of freedom. In a small sample the statistic can
+        be negative, and the p-value is then one.
+        """
+        if not np.array_equal(self.model.endog, other.model.endog):
+            raise ValueError("compare_j needs two fits of the same response on the same rows.")
+        fewer, more = sorted([self.jtest(), other.jtest()], key=lambda test: test[2])
+        statistic, df = more[0] - fewer[0], more[2] - fewer[2]
+        if df == 0:
+            raise ValueError(
+                "The fits have the same number of overidentifying moments, so neither is nested "
+                "in the other."
+            )
+        return statistic, float(special.chdtrc(df, np.maximum(statistic, 0))), df
