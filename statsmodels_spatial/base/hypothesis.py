@@ -37,9 +37,12 @@ class HypothesisTest(Summarizable):
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @classmethod
-    def _chi2(cls, name: str, null: str, statistic: float, df: int) -> Self:
+    def _chi2(
+        cls, name: str, null: str, statistic: float, df: int, notes: Sequence[str] = ()
+    ) -> Self:
         statistic = max(float(statistic), 0.0)  # rounding can leave a zero slightly negative
-        return cls(name, null, statistic, float(special.chdtrc(df, statistic)), int(df), "chi2")
+        pvalue = float(special.chdtrc(df, statistic))
+        return cls(name, null, statistic, pvalue, int(df), "chi2", notes=tuple(notes))
 
     @classmethod
     def _normal(cls, name: str, null: str, statistic: float) -> Self:

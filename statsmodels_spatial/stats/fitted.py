@@ -54,14 +54,20 @@ def table_weights(
     return _match(_Rows(table, rows), None, as_weights(w, standardize), ids)
 
 
-def model_with_data(results: Any) -> Any:
-    """The model of ``results``, which must still have its data."""
+def model_of(results: Any) -> Any:
+    """The model of ``results``; anything but a fit is an error."""
     model = getattr(unwrap(results), "model", None)
     if not hasattr(model, "endog"):
         advice = " Call its fit() first." if hasattr(results, "endog") else ""
         raise TypeError(
             f"Expected the results of a fitted model, not {type(results).__name__}.{advice}"
         )
+    return model
+
+
+def model_with_data(results: Any) -> Any:
+    """The model of ``results``, which must still have its data."""
+    model = model_of(results)
     if model.endog is None:
         raise ValueError("The test needs the data, which remove_data() has dropped. Fit again.")
     return model

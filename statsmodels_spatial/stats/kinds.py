@@ -38,6 +38,25 @@ def spatial_parameters(model: Any) -> tuple[str, ...]:
     return tuple(name for name in ("rho", "lambda") if name in names)
 
 
+def log_likelihood(results: Any) -> float:
+    """The log-likelihood, or NaN if the fit has none."""
+    try:
+        value = results.llf
+    except (NotImplementedError, AttributeError):
+        return np.nan
+    return np.nan if value is None else float(value)
+
+
+def likelihood_kind(results: Any) -> tuple[Any, ...]:
+    """What the likelihood is of. Those of different kinds cannot be compared."""
+    model = results.model
+    if is_binary(model):
+        return ("binary",)
+    if isinstance(model, SpatialModel) or isinstance(unwrap(results), RegressionResults):
+        return ("normal",)
+    return (type(model), type(getattr(model, "family", None)))
+
+
 def wrong_kind(function: str, needs: str, results: Any, remedy: str = "") -> TypeError:
     """The error for a fit that ``function`` does not apply to."""
     model = results.model

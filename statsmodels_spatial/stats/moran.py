@@ -1,28 +1,25 @@
-"""Moran's I of a variable or of least squares residuals, and the Moran scatterplot's quadrants."""
+"""Moran's I of a variable or of least squares residuals."""
 
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse, special
 
-from .._checks import check_count, check_option, counted, some
+from .._checks import check_count, check_option
 from .._parallel import replicate
 from .._typing import Array, Seed, Sparse
 from ..base.hypothesis import HypothesisTest
-from ..base.source import numeric_frame
 from ..base.tables import number
-from ..exceptions import MissingDataError
 from ..weights.core import Weights
-from .fitted import matched_weights, model_with_data, numbered_table, table_weights
-from .kinds import is_panel, is_results, least_squares
+from .fitted import matched_weights
+from .kinds import is_results, least_squares
 from .projection import residuals
+from .variable import centered, variable_with_weights
 
 _ALTERNATIVES = {"two-sided": "two-sided", "greater": "positive", "less": "negative"}
 _METHODS = {"normal": "normality", "randomization": "randomisation", "permutation": "permutation"}
-_QUADRANTS = ("high-high", "low-high", "low-low", "high-low", "island")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -129,8 +126,8 @@ def moran_test(
         basis, z = least_squares("moran_test", x)
         weights, subject = matched_weights(x, w, ids, standardize), "the errors"
     else:
-        values, weights = _variable(x, w, ids, standardize, missing)
-        basis, z = np.full((len(values), 1), len(values) ** -0.5), _centered(values.to_numpy())
+        values, weights = variable_with_weights(x, w, ids, standardize, missing)
+        basis, z = np.full((len(values), 1), len(values) ** -0.5), centered(values.to_numpy())
         subject = values.name
     matrix, z = _scaled_symmetric(weights), z / np.abs(z).max()
     statistic, simulated = _ratio(matrix, z), None
@@ -163,69 +160,6 @@ def moran_test(
     )
 
 
-def moran_quadrants(
-    x: Any,
-    w: Any = None,
-    *,
-    ids: Any = None,
-    standardize: str | None = "auto",
-    missing: str = "raise",
-) -> pd.DataFrame:
-    """Each region's place in the Moran scatterplot, and whether it is a spatial outlier.
-
-    Parameters
-    ----------
-    x : array_like or results
-        A variable, or any fitted cross-section model, whose residuals are used.
-    w, ids, standardize, missing
-        As in ``moran_test``. For a spatial model ``w`` defaults to the model's own.
-
-    Returns
-    -------
-    DataFrame
-        A row for each row of the data, in its order and with its index. ``id`` is the unit of the
-        weights, ``value`` the deviation from the mean and ``lag`` the spatial lag of that.
-        ``quadrant`` gives their signs, as "high-high", "low-high", "low-low" or "high-low" (zero
-        is low), or is "island". ``outlier`` marks the regions where the signs are opposite. It
-        describes the data and is not a test.
-
-    References
-    ----------
-    Anselin, L. (1996). The Moran scatterplot as an ESDA tool to assess local instability in
-    spatial association. In *Spatial Analytical Perspectives on GIS*. Taylor and Francis.
-    """
-    if is_results(x):
-        values = _residual_series(x)
-        weights = matched_weights(x, w, ids, standardize)
-    else:
-        values, weights = _variable(x, w, ids, standardize, missing)
-    z = _centered(values.to_numpy())
-    lag = weights._matrix @ z
-    # Values that equal the mean must not take a side from rounding error.
-    high, near_high = (v > 1e-12 * np.abs(v).max() for v in (z, lag))
-    codes = np.where(near_high, np.where(high, 0, 1), np.where(high, 3, 2))
-    codes[np.diff(weights._matrix.indptr) == 0] = 4
-    columns = {
-        "id": weights.ids.to_numpy(),
-        "value": z,
-        "lag": lag,
-        "quadrant": np.array(_QUADRANTS)[codes],
-        "outlier": codes % 2 == 1,
-    }
-    return pd.DataFrame(columns, values.index)
-
-
-def _residual_series(results: Any) -> pd.Series:
-    model = model_with_data(results)
-    if is_panel(model):
-        raise TypeError(
-            "moran_quadrants needs one residual for each region, but this is a panel. Pass the "
-            "residuals of one period, with w= and ids=."
-        )
-    resid = results.resid if hasattr(results, "resid") else results.resid_response
-    return pd.Series(np.asarray(resid), model.data.row_labels)
-
-
 def _chosen_method(method: str | None, permutations: int | None, fitted: bool) -> str:
     if permutations is not None:
         check_count("permutations", permutations, 19)
@@ -241,35 +175,6 @@ def _chosen_method(method: str | None, permutations: int | None, fitted: bool) -
             "for them. Use method='normal' or method='permutation'."
         )
     return method
-
-
-def _variable(
-    x: Any, w: Any, ids: Any, standardize: str | None, missing: str
-) -> tuple[pd.Series, Weights]:
-    """The values in use, with the caller's index, and their weights."""
-    check_option("missing", missing, ("raise", "drop"))
-    if isinstance(x, str) or not np.ndim(x) or np.shape(x)[1:] not in ((), (1,)) or not len(x):
-        raise ValueError("x must be one column of numbers, such as data['y'], or a fitted model.")
-    labelled = isinstance(x, pd.Series | pd.DataFrame)
-    table = pd.DataFrame(index=x.index) if labelled else numbered_table(len(x))
-    column = numeric_frame(x, "x", table, "x").iloc[:, 0]
-    name = column.name if labelled and getattr(x, "name", "") is not None else "the variable"
-    values = pd.Series(column.to_numpy(), table.index if labelled else None, name=name)
-    refused = np.isinf(values) if missing == "drop" and values.count() else ~np.isfinite(values)
-    if refused.any():
-        raise MissingDataError(
-            f"Missing or infinite values in {name}, in {counted(int(refused.sum()), 'row')} "
-            f"({some(values.index[refused])}). Correct them; missing='drop' leaves out the "
-            "missing ones and cuts the weights to match."
-        )
-    rows = np.flatnonzero(values.notna())
-    return values.iloc[rows], table_weights(table, rows, w, ids, standardize)
-
-
-def _centered(values: Array) -> Array:
-    if np.ptp(values) == 0:
-        raise ValueError("The variable is constant, so its autocorrelation is not defined.")
-    return values - values.mean()
 
 
 def _scaled_symmetric(weights: Weights) -> Sparse:

@@ -1,0 +1,75 @@
+"""The quadrants of the Moran scatterplot."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .fitted import matched_weights, model_with_data
+from .kinds import is_panel, is_results
+from .variable import centered, variable_with_weights
+
+_QUADRANTS = ("high-high", "low-high", "low-low", "high-low", "island")
+
+
+def moran_quadrants(
+    x: Any,
+    w: Any = None,
+    *,
+    ids: Any = None,
+    standardize: str | None = "auto",
+    missing: str = "raise",
+) -> pd.DataFrame:
+    """Each region's place in the Moran scatterplot, and whether it is a spatial outlier.
+
+    Parameters
+    ----------
+    x : array_like or results
+        A variable, or any fitted cross-section model, whose residuals are used.
+    w, ids, standardize, missing
+        As in ``moran_test``. For a spatial model ``w`` defaults to the model's own.
+
+    Returns
+    -------
+    DataFrame
+        A row for each row of the data, in its order and with its index. ``id`` is the unit of the
+        weights, ``value`` the deviation from the mean and ``lag`` the spatial lag of that.
+        ``quadrant`` gives their signs, as "high-high", "low-high", "low-low" or "high-low" (zero
+        is low), or is "island". ``outlier`` marks the regions where the signs are opposite. It
+        describes the data and is not a test.
+
+    References
+    ----------
+    Anselin, L. (1996). The Moran scatterplot as an ESDA tool to assess local instability in
+    spatial association. In *Spatial Analytical Perspectives on GIS*. Taylor and Francis.
+    """
+    if is_results(x):
+        values = _residual_series(x)
+        weights = matched_weights(x, w, ids, standardize)
+    else:
+        values, weights = variable_with_weights(x, w, ids, standardize, missing)
+    z = centered(values.to_numpy())
+    lag = weights._matrix @ z
+    # Values that equal the mean must not take a side from rounding error.
+    high, near_high = (v > 1e-12 * np.abs(v).max() for v in (z, lag))
+    codes = np.where(near_high, np.where(high, 0, 1), np.where(high, 3, 2))
+    codes[np.diff(weights._matrix.indptr) == 0] = 4
+    columns = {
+        "id": weights.ids.to_numpy(),
+        "value": z,
+        "lag": lag,
+        "quadrant": np.array(_QUADRANTS)[codes],
+        "outlier": codes % 2 == 1,
+    }
+    return pd.DataFrame(columns, values.index)
+
+
+def _residual_series(results: Any) -> pd.Series:
+    model = model_with_data(results)
+    if is_panel(model):
+        raise TypeError(
+            "moran_quadrants needs one residual for each region, but this is a panel. Pass the "
+            "residuals of one period, with w= and ids=."
+        )
+    resid = results.resid if hasattr(results, "resid") else results.resid_response
+    return pd.Series(np.asarray(resid), model.data.row_labels)
