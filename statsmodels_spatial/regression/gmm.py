@@ -1,0 +1,207 @@
+"""Lag, error and SARAR models by instrumental variables and moments."""
+
+from typing import Any
+
+from .._checks import check_option
+from .._progress import progress_bar
+from ..base.results import SpatialResultsWrapper
+from ..weights.core import Weights
+from .gmm_hac import hac_kernel
+from .gmm_model import CrossSectionGMM
+from .gmm_steps import ErrorSteps, lag_estimate
+from .ml import PARAMETERS_DOC
+
+__all__ = ["SARARGMM", "SpatialErrorGMM", "SpatialLagGMM"]
+
+_INSTRUMENTS_DOC = """endogenous : str or list of str, optional
+        The regressors that are correlated with the errors. Their spatial lags, transformations
+        and interactions are taken to be so too.
+    instruments : str, list of str or array_like, optional
+        Outside instruments: with ``from_formula`` terms such as ``"z1 + z2"``, or their values.
+    w_lags : int
+        How many spatial lags of the exogenous regressors and of ``instruments`` are instruments.
+        They are used if the model has a spatial lag of the response or of an endogenous regressor.
+    """
+_ATTRIBUTES_DOC = """
+    Attributes
+    ----------
+    instrument : ndarray
+        The instruments, without any that are redundant.
+    instrument_names : list of str
+
+    References
+    ----------
+    Kelejian, H. H. and Prucha, I. R. (1998). A generalized spatial two-stage least squares
+    procedure for estimating a spatial autoregressive model with autoregressive disturbances.
+    *Journal of Real Estate Finance and Economics* 17, 99-121.
+    """
+_LAG_REFERENCES = """
+    Kelejian, H. H. and Prucha, I. R. (2007). HAC estimation in a spatial framework. *Journal of
+    Econometrics* 140, 131-154.
+    """
+_ERROR_REFERENCES = """
+    Kelejian, H. H. and Prucha, I. R. (1999). A generalized moments estimator for the autoregressive
+    parameter in a spatial model. *International Economic Review* 40, 509-533.
+
+    Kelejian, H. H. and Prucha, I. R. (2010). Specification and estimation of spatial autoregressive
+    models with autoregressive and heteroskedastic disturbances. *Journal of Econometrics* 157,
+    53-67.
+
+    Drukker, D. M., Egger, P. and Prucha, I. R. (2013). On two-step estimation of a spatial
+    autoregressive model with autoregressive disturbances and endogenous regressors. *Econometric
+    Reviews* 32, 686-733.
+    """
+
+
+class SpatialLagGMM(CrossSectionGMM):
+    __doc__ = (
+        "The spatial lag model, y = rho W y + X b + e, by two-stage least squares."
+        + PARAMETERS_DOC
+        + _INSTRUMENTS_DOC
+        + _ATTRIBUTES_DOC
+        + _LAG_REFERENCES
+    )
+    _title = "Spatial Lag GMM Results"
+    _spatial_names = ("rho",)
+
+    def fit(
+        self,
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: Any = None,
+        use_correction: bool = False,
+        use_t: bool = False,
+        disp: bool = False,
+    ) -> SpatialResultsWrapper:
+        """Estimate by two-stage least squares.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HAC"}
+            The errors are independent with equal variances, independent with any variances, or
+            also correlated between near regions. The estimates are the same for all three.
+        cov_kwds : dict, optional
+            For "HAC": ``coords`` (a table, array or projected map with the rows of the data), with
+            either a ``bandwidth`` or a number of neighbours ``k``, and a ``kernel`` among
+            "triangular" (the default), "parzen", "epanechnikov", "bisquare" and "uniform". Or
+            else only ``weights``, a kernel matrix that is matched to ``w`` by id.
+        use_correction : bool
+            Multiply the covariance by ``nobs / df_resid``.
+        use_t : bool
+            Use Student's t rather than the normal distribution for inference.
+        disp : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        CrossSectionGMMResults
+        """
+        check_option("cov_type", cov_type, ("nonrobust", "HC0", "HAC"))
+        if cov_kwds and cov_type != "HAC":
+            raise ValueError(f"cov_kwds is for cov_type='HAC', but cov_type is {cov_type!r}.")
+        kernel, settings = None, {}
+        with progress_bar(disp, type(self).__name__) as tick:
+            if cov_type == "HAC":
+                kernel, settings = hac_kernel(self._layout, self._n_given, cov_kwds)
+                tick()
+            estimate = lag_estimate(self._unfiltered, cov_type != "nonrobust", kernel)
+            tick()
+        estimate.cov_kwds = settings
+        if use_correction:
+            estimate.cov *= self.nobs / self.df_resid
+        options = {"cov_type": cov_type, "use_correction": use_correction, "use_t": use_t}
+        return self._results(estimate, options)
+
+
+class _SpatialErrors(CrossSectionGMM):
+    def fit(
+        self,
+        *,
+        cov_type: str = "nonrobust",
+        moments: str = "kp2010",
+        use_t: bool = False,
+        disp: bool = False,
+    ) -> SpatialResultsWrapper:
+        """Estimate the coefficients and lambda in turn.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0"}
+            The innovations have equal variances, or any. The moments for lambda differ between the
+            two, and so do the estimates.
+        moments : {"kp2010", "kp1999"}
+            Estimate lambda a second time, from optimally weighted moments (Kelejian and Prucha
+            2010), or once, from the unweighted moments of 1999, which need equal variances.
+        use_t : bool
+            Use Student's t rather than the normal distribution for inference.
+        disp : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        CrossSectionGMMResults
+        """
+        if cov_type == "HAC":
+            raise ValueError(
+                f"cov_type='HAC' is for SpatialLagGMM: {type(self).__name__} models the spatial "
+                "correlation of the errors instead. Use 'nonrobust' or 'HC0'."
+            )
+        check_option("cov_type", cov_type, ("nonrobust", "HC0"))
+        check_option("moments", moments, ("kp2010", "kp1999"))
+        if moments == "kp1999" and cov_type == "HC0":
+            raise ValueError(
+                "The 1999 moments do not hold under heteroskedasticity, so they cannot go with "
+                "cov_type='HC0'. Use moments='kp2010'."
+            )
+        with progress_bar(disp, type(self).__name__) as tick:
+            estimate = ErrorSteps(self, cov_type == "HC0", tick).estimate(moments == "kp2010")
+        return self._results(estimate, {"cov_type": cov_type, "moments": moments, "use_t": use_t})
+
+
+class SpatialErrorGMM(_SpatialErrors):
+    __doc__ = (
+        "The spatial error model, y = X b + u with u = lambda W u + e, by moments."
+        + PARAMETERS_DOC
+        + _INSTRUMENTS_DOC
+        + _ATTRIBUTES_DOC
+        + _ERROR_REFERENCES
+    )
+    _title = "Spatial Error GMM Results"
+    _spatial_names = ("lambda",)
+
+
+class SARARGMM(_SpatialErrors):
+    __doc__ = (
+        "The model y = rho W y + X b + u with u = lambda M u + e, by generalised spatial 2SLS."
+        + PARAMETERS_DOC
+        + _INSTRUMENTS_DOC
+        + """w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+        M, if it is not ``w``. It is matched to ``w`` by id and standardised in the same way, and
+        its lags of the instruments are further instruments.
+    """
+        + _ATTRIBUTES_DOC
+        + _ERROR_REFERENCES
+    )
+    _title = "SARAR GMM Results"
+    _spatial_names = ("rho", "lambda")
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        w: Any,
+        *,
+        w_error: Any = None,
+        endogenous: Any = None,
+        instruments: Any = None,
+        w_lags: int = 2,
+        ids: Any = None,
+        durbin: Any = False,
+        standardize: str | None = "auto",
+        missing: str = "raise",
+    ) -> None:
+        self._read(endog, exog, w, endogenous, instruments, ids, durbin, standardize, missing)
+        self.w_error: Weights = self.w
+        if w_error is not None:
+            self.w_error = self._layout.align(w_error, standardize, "w_error")
+        self._choose_instruments(w_lags)

@@ -1,0 +1,178 @@
+"""Results of the cross-section GMM models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._checks import some
+from .._compat import cache_readonly, register_row_data
+from .._typing import Array
+from ..base.gmm import SpatialGMMResults
+from ..base.hypothesis import HypothesisTest
+from ..base.prediction import CrossSectionPredictions
+from ..base.results import Facts, squared_correlation
+from ..base.tables import number
+from .gmm_steps import Estimate
+
+_WEAK_F = 10  # the rule of thumb of Staiger and Stock (1997)
+
+
+class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
+    """Results of ``SpatialLagGMM``, ``SpatialErrorGMM`` and ``SARARGMM``.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues
+        The coefficients, then ``rho`` and ``lambda``.
+    scale : float
+        The mean square of the innovations.
+    converged : bool
+        False if the moments had no minimum for lambda inside its admissible interval.
+    first_stage : DataFrame or None
+        A row for each endogenous regressor, the lag of the response included, with the
+        ``partial_rsquared``, ``fvalue``, ``df_num``, ``df_denom`` and ``pvalue`` of the excluded
+        instruments, and the ``conditional_fvalue`` of Sanderson and Windmeijer (2016), which
+        allows for the other endogenous regressors. None if there is none.
+    """
+
+    def __init__(self, model: Any, estimate: Estimate, options: Mapping[str, Any]) -> None:
+        super().__init__(
+            model,
+            estimate.params,
+            estimate.cov,
+            estimate.scale,
+            cov_type=options["cov_type"],
+            use_t=options["use_t"],
+            converged=estimate.converged,
+            fit_options=options,
+        )
+        register_row_data(self, "trend", "reduced_form")
+        self._title, self._fit_notes, self._j = model._title, estimate.notes, estimate.j
+        self._method, self.cov_kwds = estimate.method, estimate.cov_kwds
+        self.first_stage: pd.DataFrame | None = (
+            model._instruments.first_stage() if model._instrumented else None
+        )
+
+    @cache_readonly
+    def resid(self) -> Array:
+        """The innovations e, which are uncorrelated if the model is right."""
+        return self.model.get_error(self.params)
+
+    @cache_readonly
+    def trend(self) -> Array:
+        """X b, Durbin terms included."""
+        return self.model.predict(self.params, which="trend")
+
+    @cache_readonly
+    def reduced_form(self) -> Array:
+        """The response that the regressors alone would give, (I - rho W)^-1 X b."""
+        return self.model.predict(self.params, which="reduced_form")
+
+    @cache_readonly
+    def prsquared(self) -> float:
+        """The pseudo R-squared: the squared correlation of the response and ``fittedvalues``."""
+        return squared_correlation(self.model.endog, self.fittedvalues)
+
+    def jtest(self) -> tuple[float, float, int]:
+        """The statistic, p-value and degrees of freedom of ``overid_test``, as in statsmodels."""
+        statistic, df = self._j
+        return statistic, float(special.chdtrc(df, statistic)) if df else np.nan, df
+
+    @property
+    def overid_test(self) -> HypothesisTest:
+        """The test of the overidentifying moments, under the assumptions of ``cov_type``.
+
+        In the lag model it is Sargan's test or Hansen's. With spatial errors it covers the two
+        quadratic moments too. An exactly identified model has no degrees of freedom and no p-value.
+        """
+        statistic, pvalue, df = self.jtest()
+        null = "all the moment conditions hold"
+        return HypothesisTest("Overidentification (J) test", null, statistic, pvalue, df, "chi2")
+
+    @cache_readonly
+    def anselin_kelejian(self) -> HypothesisTest:
+        """Moran's test for the residuals of 2SLS (Anselin and Kelejian 1997).
+
+        It assumes equal variances. With spatial errors it is applied to the first step, which
+        ignores lambda, and so asks whether lambda is needed.
+        """
+        stage, w = self.model._unfiltered, self.model._error_weights._matrix
+        resid = stage.residuals()
+        scale, lagged = resid @ resid / self.nobs, w.T @ resid
+        variance = w.data @ w.data + w.multiply(w.T).sum()
+        if self.model._instrumented:
+            variance += 4 * np.sum((lagged @ stage.regressors @ stage.inverse_factor) ** 2) / scale
+        return HypothesisTest._chi2(
+            "Anselin-Kelejian test",
+            "the errors are not spatially correlated",
+            (lagged @ resid / scale) ** 2 / variance,
+            1,
+        )
+
+    def _simulate_endog(self, rng: np.random.Generator) -> Array:
+        """A response drawn from the fitted model; with HC0 each residual gets a random sign."""
+        model = self.model
+        spatial = dict(zip(model.data.param_names, self.params, strict=True))
+        if self.cov_type == "HAC":
+            raise NotImplementedError(
+                "A HAC fit has no model of the errors' correlation to draw from. Use SARARGMM."
+            )
+        if not model._is_admissible("rho", spatial.get("rho", 0.0)):
+            raise ValueError("rho is outside its admissible interval, so no data can be drawn.")
+        if self.cov_type == "HC0":
+            errors = self.resid * rng.choice([-1.0, 1.0], self.nobs)
+        else:
+            errors = rng.normal(0, np.sqrt(self.scale), self.nobs)
+        errors = model._error_operator.solve(spatial.get("lambda", 0.0), errors)
+        return model._operator.solve(spatial.get("rho", 0.0), self.trend + errors)
+
+    def _sample_facts(self) -> Facts:
+        facts = super()._sample_facts()
+        if self.first_stage is not None:
+            facts.append(("No. Instruments", str(len(self.model.instrument_names))))
+        return facts
+
+    def _fit_facts(self) -> Facts:
+        facts = [("Pseudo R-squared", f"{self.prsquared:.3f}"), ("Scale", number(self.scale))]
+        if self.first_stage is not None:
+            facts.append(("First-stage F", f"{self.first_stage['conditional_fvalue'].min():.3f}"))
+        for label, short, test in (
+            (f"Overid. J ({self._j[1]} df)", "J", self.overid_test),
+            ("Anselin-Kelejian", "AK", self.anselin_kelejian),
+        ):
+            if np.isfinite(test.pvalue):
+                facts += [
+                    (label, f"{test.statistic:.3f}"),
+                    (f"Prob ({short})", f"{test.pvalue:.3g}"),
+                ]
+        return facts
+
+    def _notes(self) -> list[str]:
+        notes = super()._notes() + self._fit_notes
+        if self.first_stage is not None:
+            table, names = self.first_stage, self.model.instrument_names
+            excluded = [name for name in names if name not in self.model.exog_names]
+            notes.append(
+                f"Instrumented: {some(table.index, 8)}. Excluded instruments: {some(excluded, 8)}."
+            )
+            weak = table.index[table["conditional_fvalue"] < _WEAK_F]
+            if len(weak):
+                notes.append(
+                    f"The instruments are weak for {some(weak)} (first-stage F under {_WEAK_F}), "
+                    "so estimates may be biased and intervals too short."
+                )
+        if self._j[1] == 0:
+            notes.append("The model is exactly identified, so there is no J test.")
+        if self.cov_kwds:
+            settings = ", ".join(f"{name} = {value}" for name, value in self.cov_kwds.items())
+            notes.append(f"Spatial HAC covariance: {settings}.")
+        if "lambda" in self.model._spatial_names:
+            notes.append("The Anselin-Kelejian test is for the first step, which ignores lambda.")
+        if "rho" in self.model._spatial_names:
+            notes.append(
+                "With a spatial lag the coefficients are not marginal effects: see impacts()."
+            )
+        return notes

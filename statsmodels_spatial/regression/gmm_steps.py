@@ -1,0 +1,195 @@
+"""Spatial two-stage least squares, and the steps that add a spatial error process to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._checks import warn
+from .._typing import Array, Sparse
+from ..exceptions import ConvergenceWarning
+from ..linalg.qr import triangular_factor
+from .gmm_instruments import orthonormalized
+from .gmm_moments import ErrorMoments, SampleMoments
+
+_SINGULAR = 1e-10
+_EDGE = 0.99  # of the end of the interval; at the end itself the filter removes the intercept
+
+
+class TwoStage:
+    """2SLS of the last column of ``block`` on the others, for orthonormal instruments ``basis``.
+
+    Without instruments it is OLS. With g = ``basis.T @ e``, the error of the coefficients is
+    ``influence @ g``, and ``surplus @ g`` is the part of g that no coefficients can change.
+    """
+
+    def __init__(self, block: Array, basis: Array | None) -> None:
+        self.block, self.regressors, k = block, block[:, :-1], block.shape[1] - 1
+        if basis is None:
+            basis = orthonormalized(self.regressors, triangular_factor(self.regressors))
+        self.basis = basis
+        projected = basis.T @ block
+        rotation, factor = np.linalg.qr(projected[:, :k], mode="complete")
+        self.fitted, self.surplus = rotation[:, :k].T, rotation[:, k:].T
+        self.inverse_factor = np.linalg.inv(factor[:k])
+        self.influence = self.inverse_factor @ self.fitted
+        self.coefficients = self.influence @ projected[:, k]
+        self.surplus_moments = self.surplus @ projected[:, k]
+
+    def residuals(self, block: Array | None = None) -> Array:
+        """The residuals of these coefficients, in the fitted block or in another."""
+        return (self.block if block is None else block) @ np.append(-self.coefficients, 1)
+
+
+@dataclass
+class Estimate:
+    """What a fit found. ``j`` is the overidentification statistic and its degrees of freedom."""
+
+    params: Array
+    cov: Array
+    scale: float
+    j: tuple[float, int]
+    method: str
+    notes: list[str]
+    converged: bool = True
+    cov_kwds: dict[str, Any] = field(default_factory=dict)
+
+
+def inverse_root(cov: Array) -> Array:
+    """R with R'R the pseudo-inverse of ``cov``: a row for each moment that is not redundant."""
+    values, vectors = np.linalg.eigh(cov)
+    kept = values > _SINGULAR * values.max(initial=0.0)
+    return (vectors[:, kept] / np.sqrt(values[kept])).T
+
+
+def lag_estimate(stage: TwoStage, robust: bool, kernel: Sparse | None) -> Estimate:
+    """The covariance and the J statistic of 2SLS. ``kernel`` has no diagonal; it stands for one."""
+    resid = stage.residuals()
+    scale = float(resid @ resid / len(resid))
+    meat = scale * np.eye(stage.basis.shape[1])
+    if robust:
+        scores = stage.basis * resid[:, None]
+        meat = scores.T @ scores
+        if kernel is not None:
+            between = scores.T @ (kernel @ scores)
+            meat += (between + between.T) / 2
+    values, vectors = np.linalg.eigh(stage.fitted @ meat @ stage.fitted.T)
+    notes, tolerance = [], _SINGULAR * scale
+    if values[-1] < tolerance:
+        raise ValueError(
+            "The HAC covariance is zero or negative, as happens when the kernel links almost all "
+            "the regions. Use a smaller bandwidth."
+        )
+    if values[0] < -tolerance:
+        notes.append(
+            "The HAC covariance is not positive semi-definite. Its negative eigenvalues were set "
+            "to zero, so some tests will be too confident. Use a smaller bandwidth, or the kernel "
+            "'parzen'."
+        )
+    root = stage.inverse_factor @ (vectors * np.sqrt(np.maximum(values, 0)))
+    surplus = stage.surplus @ meat @ stage.surplus.T
+    whitened = inverse_root(surplus) @ stage.surplus_moments
+    j = float(whitened @ whitened), len(whitened)
+    if np.linalg.eigvalsh(surplus).min(initial=0.0) < -tolerance:
+        j = np.nan, len(surplus)
+        notes.append(
+            "There is no J test: the HAC covariance of its moments is not positive semi-definite."
+        )
+    for note in notes:
+        warn(note)
+    return Estimate(stage.coefficients, root @ root.T, scale, j, "2SLS", notes)
+
+
+class ErrorSteps:
+    """Feasible GLS or generalised spatial 2SLS, with lambda from the quadratic moments."""
+
+    def __init__(self, model: Any, robust: bool, tick: Callable[[], Any]) -> None:
+        self._model, self._tick = model, tick
+        self._moments = ErrorMoments(model._error_weights._matrix, robust)
+        self._block, self._first = model._block, model._unfiltered
+        self._lagged = self._moments.matrix @ self._block
+        self._basis = self._first.basis if model._instrumented else None
+        self._at_edge = False
+
+    def estimate(self, efficient: bool) -> Estimate:
+        """With ``efficient`` lambda is estimated again, from optimally weighted moments."""
+        # Concentrating the variance out of the three moments of 1999 leaves two, so weighted.
+        shrink = 1.0 if self._moments.robust else 1 / (1 + self._moments.mean_square**2)
+        root = np.diag([shrink if efficient else np.sqrt(shrink), 1.0])
+        lam = self._minimize(SampleMoments(self._moments, self._first.residuals()), root)
+        stage = self._filtered(lam)
+        coefficients = stage.coefficients
+        sample = SampleMoments(self._moments, stage.residuals(self._block), lam)
+        if efficient:
+            lam = self._minimize(sample, inverse_root(self._joint(stage, sample, lam)[-2:, -2:]))
+            stage = self._filtered(lam)
+        joint, k = self._joint(stage, sample, lam), len(coefficients)
+        j = _joint_j(joint[k:, k:], stage.surplus_moments, sample.values(lam), sample.slopes(lam))
+        if efficient:
+            root = inverse_root(joint[-2:, -2:])
+        elif self._basis is not None:
+            joint = self._joint(stage, sample, lam, from_first_step=True)
+        slopes = root @ sample.slopes(lam)
+        bread = np.eye(k + 1, len(joint))
+        bread[k] = np.append(np.zeros(len(joint) - 2), -slopes @ root / (slopes @ slopes))
+        cov, scale = bread @ joint @ bread.T, float(np.mean(sample.innovations(lam) ** 2))
+        params = np.append(coefficients, lam)
+        method = ("FGLS" if self._basis is None else "GS2SLS") + ("" if efficient else " (1999)")
+        notes = self._report()
+        return Estimate(params, (cov + cov.T) / 2, scale, j, method, notes, not self._at_edge)
+
+    def _filtered(self, lam: float) -> TwoStage:
+        self._tick()
+        return TwoStage(self._block - lam * self._lagged, self._basis)
+
+    def _minimize(self, sample: SampleMoments, root: Array) -> float:
+        for lam in sample.minima(root):
+            if self._model._is_admissible("lambda", lam):
+                return lam
+        self._at_edge = True
+        ends = [_EDGE * end for end in self._model._error_operator.interval]
+        return min(ends, key=lambda lam: float(np.linalg.norm(root @ sample.values(lam))))
+
+    def _joint(
+        self, stage: TwoStage, sample: SampleMoments, lam: float, from_first_step: bool = False
+    ) -> Array:
+        """The covariance of the coefficients, the surplus linear moments and the quadratic ones.
+
+        Estimated coefficients add to the variance of the quadratic moments only if some regressors
+        are endogenous.
+        """
+        self._tick()
+        columns, p = stage.basis, stage.basis.shape[1]
+        effect = np.zeros((2, p))
+        if self._basis is not None:
+            by_coefficients = -sample.gradients(lam) @ stage.regressors
+            effect = by_coefficients @ stage.influence
+            if from_first_step:  # whose error is linear in u, not in e
+                on_u = columns @ (by_coefficients @ self._first.influence).T
+                on_e = self._model._error_operator.solve(lam, on_u, transpose=True)
+                columns, effect = np.hstack([columns, on_e]), np.eye(2, p + 2, p)
+        maps = np.zeros((p + 2, columns.shape[1] + 2))
+        maps[:p, :p] = np.vstack([stage.influence, stage.surplus])
+        maps[p:] = np.hstack([effect, np.eye(2)])
+        return maps @ sample.covariance(lam, columns) @ maps.T
+
+    def _report(self) -> list[str]:
+        if not self._at_edge:
+            return []
+        low, high = self._model._error_operator.interval
+        note = (
+            f"In at least one step the moments had no minimum for lambda inside its admissible "
+            f"interval ({low:.6g}, {high:.6g}), so it was set near the edge. Look for a trend that "
+            "the regressors miss, and check the weights."
+        )
+        warn(note, ConvergenceWarning)
+        return [note]
+
+
+def _joint_j(cov: Array, linear: Array, quadratic: Array, slopes: Array) -> tuple[float, int]:
+    """The optimally weighted norm of all the moments, less what a change in lambda removes."""
+    root = inverse_root(cov)
+    moments, direction = root @ np.append(linear, quadratic), root[:, -2:] @ slopes
+    rest = moments - direction * (direction @ moments) / (direction @ direction)
+    return float(rest @ rest), len(root) - 1
