@@ -1,0 +1,73 @@
+"""The bias that fixed effects cause in the dynamic panel (Yu, de Jong and Lee 2008).
+
+Removing an entity's mean correlates each error with the later responses. The expected score then
+depends on the sum of the impulse responses C^h A^-1, with C = A^-1 (tau I + eta W), which in a
+stable process is S = ((1 - tau) I - (rho + eta) W)^-1. Time effects add a term of order 1 / N
+(Lee and Yu 2010), and put the projection J = I - 11'/N inside each trace.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ..base.multipliers import multipliers
+from ..linalg.operator import Operator
+from ..linalg.probes import probe_blocks
+
+_PROBE_ENTRIES = 250_000
+_MIN_PROBES = 8
+
+
+def correct_bias(model: Any, params: Array, scale: float, cov: Array) -> tuple[Array, float]:
+    """The corrected parameters and variance. ``cov`` is the inverse information at ``params``."""
+    operator, periods, time_effects = model._operator, model._n_fitted, model._fixed.time
+    n, rho = operator.n, float(params[-1])
+    tau, eta = model._response_lags(params)[:, 0]
+    # Over T periods the sum cannot pass T / 2, but its limit S does so near a unit root.
+    if model._has_roots_below(params, 1 - 2 / periods):
+        own, neighbours, current = _limiting_traces(operator, rho, tau, eta, time_effects)
+    else:
+        own, neighbours, current = _finite_traces(operator, rho, tau, eta, time_effects, periods)
+    trace_g = operator.expansion(rho).trace_g
+    lost = model._fixed.count(periods, n)
+    # Minus the expected score; that of rho has the variance's partialled out.
+    shortfall = {(model.endog_names, 1): own, (f"W({model.endog_names})", 1): neighbours}
+    score = np.array([shortfall.get(model._sources[name], 0.0) for name in model._linear_names])
+    score[-1] = current - trace_g * lost / n
+    if time_effects:
+        score[-1] += periods * multipliers(operator, rho, 1)[0][1, 1]
+    change = cov @ score
+    if not operator.contains(rho + change[-1]):
+        raise ValueError(
+            f"The bias correction takes rho from {rho:.4g} to {rho + change[-1]:.4g}, outside its "
+            "admissible interval. Look for a common trend (effects='twoways' removes it), or use "
+            "bias_correction=False."
+        )
+    return params + change, scale * (1 + (lost - 2 * periods * trace_g * change[-1]) / model.nobs)
+
+
+def _limiting_traces(
+    operator: Operator, rho: float, tau: float, eta: float, time_effects: bool
+) -> Array:
+    """tr J S, for the lag in time, and tr J W S, for the lag in both and for the one in space."""
+    direct, total = multipliers(operator, (rho + eta) / (1 - tau), 1)[0] / (1 - tau)
+    return (operator.n * direct - time_effects * total)[[0, 1, 1]]
+
+
+def _finite_traces(
+    operator: Operator, rho: float, tau: float, eta: float, time_effects: bool, periods: int
+) -> Array:
+    """The same with each impulse response weighted by the share of the periods that it reaches."""
+    w, traces = operator.matrix, np.zeros(3)
+    row_of = np.argsort(operator.internal_order)
+    for block in probe_blocks(operator.n, max(_MIN_PROBES, _PROBE_ENTRIES // operator.n)):
+        impulse = block[row_of]
+        probes = impulse - time_effects * impulse.mean(axis=0)
+        for reached in range(periods, 0, -1):
+            response = operator.solve(rho, impulse)
+            lagged = w @ response
+            own, neighbours = np.vdot(probes, response), np.vdot(probes, lagged)
+            traces += [(reached - 1) * own, (reached - 1) * neighbours, reached * neighbours]
+            impulse = tau * response + eta * lagged
+    return traces / periods

@@ -1,0 +1,273 @@
+"""Arellano-Bond and Blundell-Bond estimators with a spatial lag or spatial errors."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_count, check_option, some, warn
+from .._progress import progress_bar
+from .._typing import Array
+from ..base.gmm import SpatialGMM
+from ..base.panel_layout import Panel
+from ..base.results import SpatialResultsWrapper
+from ..base.source import as_source
+from ..formula.text import lag_name
+from ..regression.gmm_instruments import endogenous_columns
+from .arellano_bond import Instruments, equations_of
+from .gmm_results import DynamicGMMResults
+from .instruments import build_instruments, lag_limits
+from .model import PARAMETERS_DOC, DynamicPanel
+from .terms import take_time_lags
+from .three_step import estimate
+
+_SPATIAL_NAMES = {"error": ("lambda",), "lag": ("rho",), "both": ("rho", "lambda"), None: ()}
+
+
+class DynamicPanelGMM(DynamicPanel, SpatialGMM):
+    __doc__ = (
+        """A dynamic panel with many entities and few periods, by GMM on first differences.
+
+    y_t = tau y_{t-1} + rho W y_t + X_t b + u_t, with u_t = lambda W u_t + effects + e_t."""
+        + PARAMETERS_DOC
+        + """
+    spatial : {"error", "lag", "both", None}
+        Which of lambda and rho the model has.
+    lags : int
+        Add the response's lags in time up to this one. A formula may name further ones, such as
+        ``L(y, 3)``.
+    space_time_lag : bool
+        Add ``W(L(y))``, the neighbours' response one period earlier.
+    system : bool
+        Add Blundell and Bond's equations in levels, with lagged differences as instruments.
+    predetermined : str or list of str, optional
+        Regressors that may depend on past errors. Their earlier levels are their instruments.
+    endogenous : str or list of str, optional
+        Regressors that may depend on the present error too. Their instruments begin a period
+        further back.
+    uncorrelated : bool, str or list of str
+        In a system, the exogenous regressors that are also uncorrelated with the entity effects,
+        and so are instruments in levels. True means all of them.
+    instrument_lags : int or tuple, optional
+        The farthest lag of the response to use as an instrument, or the nearest and the farthest.
+        The default is (2, None): all of them. Those of predetermined regressors are one less.
+    collapse : bool
+        One moment for each lag, rather than for each lag and period.
+
+    References
+    ----------
+    Arellano and Bond (1991); Blundell and Bond (1998); Windmeijer (2005); Mutl (2006); Kapoor,
+    Kelejian and Prucha (2007); Jacobs, Ligthart and Vrijburg (2009).
+    """
+    )
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        w: Any,
+        *,
+        entity: Any = None,
+        time: Any = None,
+        effects: str = "entity",
+        spatial: str | None = "error",
+        lags: int = 1,
+        space_time_lag: bool = False,
+        system: bool = False,
+        predetermined: Any = None,
+        endogenous: Any = None,
+        uncorrelated: Any = False,
+        instrument_lags: Any = None,
+        collapse: bool = False,
+        durbin: Any = False,
+        standardize: str | None = "auto",
+        missing: str = "raise",
+    ) -> None:
+        check_option("spatial", spatial, list(_SPATIAL_NAMES))
+        check_count("lags", lags)
+        self.spatial, self.system, self._collapse = spatial, bool(system), bool(collapse)
+        self._spatial_names = _SPATIAL_NAMES[spatial]
+        self._instrument_lags = lag_limits(instrument_lags)
+        source = as_source(endog, exog)
+        time_lags = take_time_lags(source)
+        time_lags.response |= {(0, lag + 1) for lag in range(lags)}
+        time_lags.response |= {(1, 1)} if space_time_lag else set()
+        panel = Panel(source, w, entity, time, standardize, missing)
+        terms = self._prepare_lags(source, panel, time_lags, effects, durbin, missing)
+        self._initial = max(self._initial, self._instrument_lags[0] - 1)
+        self._check_length(2, "a difference needs")
+        self._declare(terms, predetermined, endogenous, uncorrelated)
+        self._add_time_dummies()
+        self.nobs = panel.n_entities * (self._n_fitted - (not self.system))
+        self._name_parameters(self.system, self._dummies)
+        self._check_differences()
+
+    def _declare(
+        self, terms: Mapping[str, list[str]], predetermined: Any, endogenous: Any, uncorrelated: Any
+    ) -> None:
+        variables = [] if self._design is None else list(self._design.frame.columns)
+
+        def columns(argument: str, value: Any) -> list[str]:
+            try:
+                found = endogenous_columns(value, terms, variables)
+            except (TypeError, ValueError) as error:
+                raise type(error)(str(error).replace("endogenous=", f"{argument}=")) from None
+            return [n for n in self.exog_names if n in found and n not in self._constant_names]
+
+        self._endogenous = columns("endogenous", endogenous)
+        self._predetermined = [
+            n for n in columns("predetermined", predetermined) if n not in self._endogenous
+        ]
+        declared = {*self._endogenous, *self._predetermined}
+        if isinstance(uncorrelated, bool | np.bool_):
+            named = self.exog_names if uncorrelated else []
+        else:
+            named = columns("uncorrelated", uncorrelated)
+        if named and not self.system:
+            raise ValueError("uncorrelated= concerns the equations in levels: add system=True.")
+        self._uncorrelated = [n for n in named if n not in declared] + self._constant_names
+
+    def _add_time_dummies(self) -> None:
+        """A dummy for each fitted period but the first, unless nothing else sets the level."""
+        first = int(bool(self._constant_names) or not self.system)
+        fitted = list(enumerate(self._layout.periods[self._initial :]))
+        wanted = fitted[first:] if self.effects == "twoways" else []
+        self._dummies = {f"time[{str(label).removesuffix(' 00:00:00')}]": t for t, label in wanted}
+        self._terms["time effects"] = list(self._dummies)
+
+    def _check_differences(self) -> None:
+        names = [n for n, (series, _) in self._sources.items() if series not in self._uncorrelated]
+        given = [name for name in names if not self._is_response(self._sources[name][0])]
+        if steady := [name for name in given if not np.ptp(self._column(name), axis=0).any()]:
+            raise ValueError(
+                f"Differencing removes {some(steady)}: a regressor that is constant over time in "
+                "the fitted periods cannot be told from the entity effects. Leave it out or, if it "
+                "is uncorrelated with them, use system=True and list it in uncorrelated=. For time "
+                "dummies use effects='twoways'."
+            )
+        self._check_identified(names)
+
+    def _column(self, name: str) -> Array:
+        if name not in self._dummies:
+            return super()._column(name)
+        dummy = np.arange(self._n_fitted) == self._dummies[name]
+        return np.broadcast_to(dummy[:, None].astype(float), self._response.shape)
+
+    @cached_property
+    def _instruments(self) -> Instruments:
+        y, spatial_lag = self.endog_names, "rho" in self._sources
+        declared = dict.fromkeys([y, *self._endogenous], 0) | dict.fromkeys(self._predetermined, 1)
+        used = {series for series, _ in self._sources.values()}
+        lagged = {name: (self._series[name], shift) for name, shift in declared.items()}
+        for name, (grid, shift) in list(lagged.items()):
+            if spatial_lag or (name == y and lag_name(y) in used):
+                lagged.setdefault(lag_name(name), (self._spatial_lag(grid), shift))
+        exogenous = {
+            pair: self._column(name)
+            for name, pair in self._sources.items()
+            if pair[0] not in lagged
+        }
+        in_levels = [grid for (name, _), grid in exogenous.items() if name in self._uncorrelated]
+        for (name, lag), grid in list(exogenous.items()):
+            if spatial_lag and name not in self._constant_names:
+                exogenous.setdefault((lag_name(name), lag), self._spatial_lag(grid))
+        differenced = list(exogenous.values())
+        (in_levels if self.system else differenced).extend(map(self._column, self._dummies))
+        return build_instruments(
+            list(lagged.values()),
+            differenced,
+            in_levels if self.system else None,
+            self._initial,
+            self._instrument_lags,
+            self._collapse,
+        )
+
+    def _filter(self, lam: float, grid: Array) -> Array:
+        return grid - lam * self._spatial_lag(grid) if lam else grid
+
+    def _filtered_instruments(self, lam: float) -> Instruments:
+        if not lam:
+            return self._instruments
+        return self._instruments.transformed(lambda z: z - lam * (self.w._matrix @ z))
+
+    def _innovations(self, params: Array) -> Array:
+        resid = self._level_residuals(params)
+        return self._filter(float(self._parameter(params, "lambda")), resid - resid.mean(axis=0))
+
+    def _effects(self, params: Array) -> tuple[Array, Array]:
+        by_period = np.zeros(self._n_fitted)
+        for name, period in self._dummies.items():
+            by_period[period] = self._parameter(params, name)
+        return self._level_residuals(params).mean(axis=0), by_period
+
+    def momcond(self, params: Any) -> Array:
+        """The moment conditions, a row for each entity in the order of ``w``.
+
+        They are the instruments times the errors, both filtered by I - lambda W. With spatial
+        errors a last column, the innovations times their spatial lags, identifies lambda.
+        """
+        params = self._checked_params(params)
+        lam = float(self._parameter(params, "lambda"))
+        errors = equations_of(self._filter(lam, self._level_residuals(params)), self.system)
+        moments = self._filtered_instruments(lam).by_entity(errors)
+        if "lambda" not in self._spatial_names:
+            return moments
+        innovations = self._innovations(params)
+        return np.column_stack([moments, np.sum(innovations * self._spatial_lag(innovations), 0)])
+
+    def fit(
+        self,
+        *,
+        steps: int = 1,
+        cov_type: str = "robust",
+        first_step: str = "arellano-bond",
+        moments: str = "full",
+        use_t: bool = False,
+        disp: bool = False,
+    ) -> SpatialResultsWrapper:
+        """Estimate; with spatial errors, in three steps.
+
+        Parameters
+        ----------
+        steps : {1, 2}
+            Whether each Arellano-Bond fit is repeated with the weights that its residuals imply.
+        cov_type : {"robust", "nonrobust"}
+            "robust" allows each entity its own variances; for two steps it includes Windmeijer's
+            correction.
+        first_step : {"arellano-bond", "2sls"}
+            Weight the moments by (Z'HZ)^-1, where H is the covariance of differenced independent
+            errors, or by (Z'Z)^-1.
+        moments : {"full", "initial"}
+            Estimate lambda from all six Kapoor-Kelejian-Prucha moments, weighted, or from the
+            three within entities, which assume nothing about the entity effects.
+        use_t : bool
+            Use Student's t rather than the normal distribution for inference.
+        disp : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        DynamicGMMResults
+        """
+        check_count("steps", steps)
+        if steps > 2:
+            raise ValueError(
+                "steps counts the GMM weightings and is 1 or 2. The three-step estimator is "
+                "spatial='error', the default, with either."
+            )
+        check_option("cov_type", cov_type, ("robust", "nonrobust"))
+        check_option("first_step", first_step, ("arellano-bond", "2sls"))
+        check_option("moments", moments, ("full", "initial"))
+        if self.system and steps == 1 and cov_type == "nonrobust":
+            raise ValueError(
+                "One-step system GMM has no nonrobust covariance, because the errors in levels "
+                "hold the entity effects. Use cov_type='robust', or steps=2."
+            )
+        with progress_bar(disp, type(self).__name__) as tick:
+            found = estimate(self, steps, cov_type == "robust", first_step == "2sls", moments, tick)
+        options = {"steps": steps, "cov_type": cov_type, "first_step": first_step}
+        results = DynamicGMMResults(self, found, options | {"moments": moments, "use_t": use_t})
+        for problem in results._problems():
+            warn(problem)
+        return SpatialResultsWrapper(results)

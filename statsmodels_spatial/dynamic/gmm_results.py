@@ -1,0 +1,168 @@
+"""Results of the dynamic panel by GMM."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_count
+from ..base.gmm import SpatialGMMResults
+from ..base.hypothesis import HypothesisTest, HypothesisTests
+from ..base.results import Facts
+from ..base.tables import Summary, Table, number
+from .results import DynamicResults
+from .three_step import Estimate
+
+
+class DynamicGMMResults(DynamicResults, SpatialGMMResults):
+    """Results of ``DynamicPanelGMM``.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues
+        The lags of the response, the regressors, any time dummies, then ``rho`` and ``lambda``.
+    scale, effect_variance : float
+        The variances of the innovations and of the entity effects.
+    n_instruments : int
+        The number of linearly independent moment conditions.
+    nobs : int
+        The number of differenced observations; in a system, of those in levels.
+    """
+
+    _title = "Dynamic Panel GMM Results"
+
+    def __init__(self, model: Any, found: Estimate, options: Mapping[str, Any]) -> None:
+        super().__init__(
+            model,
+            found.params,
+            found.cov,
+            found.scale,
+            cov_type=options["cov_type"],
+            use_t=options["use_t"],
+            converged=not found.at_edge,
+            fit_options=options,
+        )
+        kind = "system" if model.system else "difference"
+        self._method = f"{'One' if options['steps'] == 1 else 'Two'}-step {kind} GMM"
+        self.effect_variance, self.n_instruments = found.effect_variance, found.n_moments
+        self._first_params, self._hansen = found.first_params, found.hansen
+        self._autocorrelation = found.autocorrelation
+
+    @property
+    def step_estimates(self) -> pd.DataFrame:
+        """A column for each step, with NaN where a step does not estimate a parameter.
+
+        With spatial errors they are Arellano-Bond ignoring lambda, the moments of lambda and the
+        variances, and Arellano-Bond on the filtered data. Without, there is only the first.
+        """
+        names = self.model._linear_names
+        steps = {"step 1": pd.Series(self._first_params, names)}
+        variances = {"scale": self.scale, "effect_variance": self.effect_variance}
+        if "lambda" not in self.model._spatial_names:
+            return pd.DataFrame({"step 1": pd.concat([steps["step 1"], pd.Series(variances)])})
+        steps["step 2"] = pd.Series({"lambda": self.params[-1]} | variances)
+        steps["step 3"] = pd.Series(self.params[:-1], names)
+        return pd.DataFrame(steps, [*names, "lambda", *variances])
+
+    def jtest(self) -> tuple[float, float, int]:
+        """Hansen's test of the instruments: its statistic, p-value and degrees of freedom."""
+        if "hansen" not in (tests := self.specification_tests):
+            raise ValueError(
+                "The model is exactly identified, so there are no spare instruments to test."
+            )
+        return tests["hansen"].statistic, tests["hansen"].pvalue, tests["hansen"].df
+
+    def ar_test(self, order: int = 2) -> HypothesisTest:
+        """Arellano and Bond's test for autocorrelation of this order in the differenced errors.
+
+        Differencing brings about order 1. Order 2 means that the instruments are not valid.
+        """
+        check_count("order", order)
+        if order > len(self._autocorrelation):
+            panel = self.model._layout
+            raise ValueError(
+                f"Too few periods: the AR({order}) test needs {self.model._initial + order + 2}, "
+                f"and the panel has {panel.n_periods}."
+            )
+        if np.isnan(statistic := self._autocorrelation[order - 1]):
+            raise ValueError(
+                f"The estimated variance of the AR({order}) statistic is negative, which can "
+                "happen with few entities. Use fewer instruments, or cov_type='robust'."
+            )
+        null = f"the differenced errors have no autocorrelation of order {order}"
+        return HypothesisTest._normal(f"Arellano-Bond AR({order}) test", null, statistic)
+
+    @property
+    def specification_tests(self) -> HypothesisTests:
+        """Those of "hansen", "ar1" and "ar2" that the instruments and the periods allow."""
+        tests = {}
+        if (df := self.n_instruments - len(self._first_params)) > 0:
+            null = "the instruments are uncorrelated with the errors"
+            tests["hansen"] = HypothesisTest._chi2("Hansen's J test", null, self._hansen, df)
+        for order, statistic in enumerate(self._autocorrelation[:2], 1):
+            if not np.isnan(statistic):
+                tests[f"ar{order}"] = self.ar_test(order)
+        return HypothesisTests("Specification tests", tests)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Summary:
+        """The fit, the estimates, each step's estimates and the weights as tables.
+
+        ``yname``, ``xname`` and ``title`` replace the default names; intervals have the level
+        1 - ``alpha``.
+        """
+        summary, steps = super().summary(yname, xname, title, alpha), self.step_estimates
+        if steps.shape[1] > 1:
+            names = steps.index if xname is None else [*xname, *steps.index[-2:]]
+            rows = [
+                [name, *("" if np.isnan(value) else number(value) for value in values)]
+                for name, values in zip(names, steps.to_numpy(), strict=True)
+            ]
+            summary.tables.insert(2, Table(rows, ["", *steps.columns]))
+        return summary
+
+    def _fit_facts(self) -> Facts:
+        facts = [
+            ("Pseudo R-squared", f"{self.prsquared:.3f}"),
+            ("Scale", number(self.scale)),
+            ("Effect variance", number(self.effect_variance)),
+            ("No. Instruments", f"{self.n_instruments}"),
+        ]
+        tests = self.specification_tests
+        for key, label, short in (
+            ("hansen", "Hansen J", "J"),
+            ("ar1", "AR(1) z", "AR(1)"),
+            ("ar2", "AR(2) z", "AR(2)"),
+        ):
+            test = tests.get(key)
+            facts.append((label, f"{test.statistic:.3f}" if test else "n/a"))
+            facts.append((f"Prob ({short})", f"{test.pvalue:.3g}" if test else "n/a"))
+        return facts
+
+    def _problems(self) -> list[str]:
+        """What the fit warns of, and the summary repeats."""
+        model, problems = self.model, []
+        if self.n_instruments > model.w.n:
+            problems.append(
+                f"There are more instruments ({self.n_instruments:,}) than entities "
+                f"({model.w.n:,}), which biases the estimates and takes the power out of Hansen's "
+                "test. Use collapse=True or instrument_lags=, or DynamicPanelLag for a long panel."
+            )
+        if not model._operator.contains(rho := float(model._parameter(self.params, "rho"))):
+            problems.append(
+                f"rho = {rho:.4g} is outside its admissible interval, so there are no impacts or "
+                "predictions. Check the specification and the strength of the instruments."
+            )
+        return problems
+
+    def _notes(self) -> list[str]:
+        notes = self._problems() + super()._notes()
+        if self._fit_options["steps"] == 2 and self.cov_type == "robust":
+            notes.append("Standard errors have Windmeijer's correction.")
+        return notes

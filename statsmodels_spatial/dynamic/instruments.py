@@ -1,0 +1,80 @@
+"""Which instruments each equation gets."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_count
+from .._typing import Array
+from .arellano_bond import Instruments
+
+_MAX_MOMENTS = 5000
+_MAX_ENTRIES = 250_000_000  # entities times moments
+
+
+def lag_limits(instrument_lags: Any) -> tuple[int, int | None]:
+    """The nearest and the farthest lag of the response to use."""
+    pair = isinstance(instrument_lags, tuple | list) and len(instrument_lags) == 2
+    nearest, farthest = instrument_lags if pair else (2, instrument_lags)
+    check_count("The nearest of instrument_lags", nearest, 2)
+    if farthest is not None:
+        check_count("The farthest of instrument_lags", farthest, nearest)
+    return nearest, farthest
+
+
+def build_instruments(
+    lagged: Sequence[tuple[Array, int]],
+    differenced: Sequence[Array],
+    in_levels: Sequence[Array] | None,
+    initial: int,
+    limits: tuple[int, int | None],
+    collapse: bool,
+) -> Instruments:
+    """Instruments for the periods after the ``initial`` ones; a system if ``in_levels`` is given.
+
+    Each of ``lagged`` is a grid of all periods, with how much nearer than ``limits`` its lags may
+    be. Each grid of the fitted periods in ``differenced`` and ``in_levels`` gives one moment.
+    """
+    n_periods, n_entities = lagged[0][0].shape
+    # An equation maps a key for each of its moments to the instrument.
+    changes: dict[int, dict[Hashable, Array]] = {t: {} for t in range(initial + 1, n_periods)}
+    levels: dict[int, dict[Hashable, Array]] = {
+        t: {} for t in range(initial, n_periods) if in_levels is not None
+    }
+    for j, (series, shift) in enumerate(lagged):
+        nearest, farthest = limits[0] - shift, (limits[1] or n_periods) - shift
+        for t, equation in changes.items():
+            for lag in range(nearest, min(t, farthest) + 1):
+                equation["lag", j, lag, None if collapse else t] = series[t - lag]
+        for t, equation in levels.items():
+            if t >= limits[0]:
+                change = series[t - nearest + 1] - series[t - nearest]
+                equation["change", j, None if collapse else t] = change
+    for j, grid in enumerate(differenced):
+        _add_moment(changes.values(), ("differenced", j), np.diff(grid, axis=0))
+    for j, grid in enumerate(in_levels or []):
+        _add_moment(levels.values(), ("level", j), grid)
+    return _assemble([*changes.values(), *levels.values()], n_entities)
+
+
+def _add_moment(equations: Iterable[dict[Hashable, Array]], key: Hashable, grid: Array) -> None:
+    for equation, values in zip(equations, grid, strict=True):
+        if values.any():
+            equation[key] = values
+
+
+def _assemble(equations: list[dict[Hashable, Array]], n_entities: int) -> Instruments:
+    keys = dict.fromkeys(key for equation in equations for key in equation)
+    if len(keys) > _MAX_MOMENTS or len(keys) * n_entities > _MAX_ENTRIES:
+        raise ValueError(
+            f"There would be {len(keys):,} instruments for each of {n_entities:,} entities, too "
+            "many to hold. Use collapse=True or instrument_lags=; with many periods, "
+            "DynamicPanelLag is the better estimator."
+        )
+    position = {key: at for at, key in enumerate(keys)}
+    return Instruments(
+        [np.array([position[key] for key in equation], dtype=int) for equation in equations],
+        [np.array(list(equation.values())).reshape(-1, n_entities).T for equation in equations],
+        len(keys),
+    )

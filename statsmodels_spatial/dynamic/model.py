@@ -1,0 +1,263 @@
+"""What the dynamic panel models share: lags in time, effects and the recursion."""
+
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_option, counted, some
+from .._typing import Array
+from ..base import regressors
+from ..base.model import SpatialModel
+from ..base.panel_layout import Panel
+from ..base.source import Source, Variables
+from ..formula.text import lag_name
+from ..panel.effects import FixedEffects, lag_grid
+from .periods import check_periods
+from .stability import largest_roots, outer_eigenvalues
+from .terms import UNLAGGED, TimeLags, time_lag_name
+
+PARAMETERS_DOC = """
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, in every period. The model adds its lags.
+    exog : array_like or None
+        The other regressors. In a formula, ``L(x)`` and ``L(x, 2)`` are lags in time.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights of the entities.
+    entity, time : str or array_like, optional
+        Column names or labels. The default is the two levels of the index.
+    effects : {"entity", "twoways"}
+        An effect for each entity, or for each period as well.
+    durbin : bool or list of str
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop"}
+        "drop" leaves out incomplete entities and cuts the weights to match."""
+
+
+class DynamicPanel(SpatialModel):
+    """``endog`` and ``exog`` cover every period, and hold no lags in time.
+
+    ``_sources`` maps each coefficient to the series that it multiplies (the response, its spatial
+    lag or a column of ``exog``) and the lag in time. The first ``_initial`` periods only supply
+    lags. A grid is indexed by period, entity and any further axes.
+    """
+
+    _layout: Panel
+    _sources: dict[str, tuple[str, int]]
+    _initial: int
+    effects: str
+
+    def _prepare_lags(
+        self, source: Source, panel: Panel, lags: TimeLags, effects: str, durbin: Any, missing: str
+    ) -> dict[str, list[str]]:
+        """Initialise the model, and return the columns of ``exog`` by term."""
+        check_option("effects", effects, ("entity", "twoways"))
+        check_periods(panel)
+        self.effects = effects
+        variables = self._prepare(source, panel, durbin, missing, lags.extras)
+        y = self.endog_names
+        if any(power > 1 for power, _ in lags.response):
+            raise ValueError(f"A lag of the response can be inside W() only once: W(L({y})).")
+        pairs = [(lag_name(y) if power else y, lag) for power, lag in sorted(lags.response)]
+        pairs += self._regressor_lags(variables, lags, durbin)
+        regressors.check_names([time_lag_name(*pair) for pair in pairs], y)
+        self._sources = {time_lag_name(*pair): pair for pair in pairs}
+        exog_terms, self._terms = self._terms, {}
+        term_of = {name: term for term, columns in exog_terms.items() for name in columns}
+        for name, (series, lag) in self._sources.items():
+            self._terms.setdefault(time_lag_name(term_of.get(series, series), lag), []).append(name)
+        self._initial = max(lag for _, lag in pairs)
+        if "rho" in self._spatial_names:
+            self._sources["rho"] = (lag_name(y), 0)
+        return exog_terms
+
+    def _regressor_lags(
+        self, variables: Variables, lags: TimeLags, durbin: Any
+    ) -> list[tuple[str, int]]:
+        """Each column of ``exog`` with each lag in time at which it enters."""
+        if self.endog_names in self.exog_names:
+            raise ValueError(f"A regressor has the name of the response, {self.endog_names!r}.")
+        shifted = [(name, lag) for term, lag in lags.regressors for name in variables.extras[term]]
+        if unknown := [name for name, _ in shifted if name not in self._given_names]:
+            raise ValueError(
+                f"L() needs the columns {some(unknown)}, which the formula does not give. Keep "
+                "its intercept, and do not list them in drop_cols."
+            )
+        current = [*variables.extras.get(UNLAGGED, self._given_names), *self._constant_names]
+        pairs = [(name, 0) for name in self._given_names if name in current or not shifted]
+        pairs += shifted
+        if isinstance(durbin, bool | np.bool_):
+            pairs += [(lag_name(name), lag) for name, lag in pairs if name in self._lagged_names]
+        else:
+            pairs += [(lag_name(name), 0) for name in self._lagged_names]
+        return list(dict.fromkeys(pairs))
+
+    def _name_parameters(self, constant: bool, time_names: Collection[str] = ()) -> None:
+        """Settle the parameters; the effects absorb a constant unless ``constant`` is true."""
+        if not constant:
+            self._sources = {
+                name: pair
+                for name, pair in self._sources.items()
+                if pair[0] not in self._constant_names
+            }
+        self.k_constant = int(constant and bool(self._constant_names))
+        names = [name for name in self._sources if name != "rho"]
+        self.data.param_names = [*names, *time_names, *self._spatial_names]
+        self._count_parameters()
+
+    def _check_length(self, further: int, reason: str) -> None:
+        if self._n_fitted < further:
+            raise ValueError(
+                f"Too few periods: the panel has {self._layout.n_periods} but the model needs at "
+                f"least {self._initial + further}, because lags use up the first "
+                f"{counted(self._initial, 'period')} and {reason} {further} more."
+            )
+
+    def _check_identified(self, names: list[str]) -> None:
+        """Refuse a sample too small, and regressors among ``names`` that the effects absorb."""
+        regressors.check_row_count(self.nobs, self.nobs - self.df_resid)
+        grid = np.stack([*map(self._column, names), self._response], axis=-1)
+        FixedEffects(True, False).check_response(grid[..., -1:], self.endog_names)
+        self._fixed.check_regressors(grid[..., :-1], names)
+        self._fixed.check_response(grid, self.endog_names)
+
+    @property
+    def _fixed(self) -> FixedEffects:
+        return FixedEffects.named(self.effects)
+
+    @property
+    def _n_fitted(self) -> int:
+        return self._layout.n_periods - self._initial
+
+    @property
+    def _linear_names(self) -> list[str]:
+        return [name for name in self.data.param_names if name != "lambda"]
+
+    def _is_response(self, series: str) -> bool:
+        return series in (self.endog_names, lag_name(self.endog_names))
+
+    def _spatial_lag(self, grid: Array) -> Array:
+        return lag_grid(self.w._matrix, grid)
+
+    @cached_property
+    def _series(self) -> dict[str, Array]:
+        """Grids, for all periods, of the response, its spatial lag and the columns of ``exog``."""
+        y = self._layout.to_grid(self.endog)
+        columns = map(self._layout.to_grid, self.exog.T)
+        series = dict(zip(self.exog_names, columns, strict=True))
+        return series | {self.endog_names: y, lag_name(self.endog_names): self._spatial_lag(y)}
+
+    def _shifted(self, grid: Array, lag: int) -> Array:
+        """The values ``lag`` periods before each fitted period."""
+        return grid[self._initial - lag : len(grid) - lag]
+
+    def _column(self, name: str) -> Array:
+        series, lag = self._sources[name]
+        return self._shifted(self._series[series], lag)
+
+    @cached_property
+    def _regressors(self) -> Array:
+        """A grid of the fitted periods with a column for each parameter but lambda."""
+        return np.stack([self._column(name) for name in self._linear_names], axis=-1)
+
+    @property
+    def _response(self) -> Array:
+        return self._series[self.endog_names][self._initial :]
+
+    def _level_residuals(self, params: Array) -> Array:
+        return self._response - self._regressors @ params[: len(self._linear_names)]
+
+    def _effects(self, params: Array) -> tuple[Array, Array]:
+        """The effect of each entity and of each fitted period."""
+        raise NotImplementedError
+
+    def _parameter(self, params: Array, name: str) -> Array:
+        """One parameter from a vector or from rows of them; zero if the model lacks it."""
+        names = self.data.param_names
+        return params[..., names.index(name)] if name in names else np.zeros(params.shape[:-1])
+
+    def _response_lags(self, params: Array) -> Array:
+        """The coefficients of the response's lags in time, by power of W and then by lag."""
+        own = {n: pair for n, pair in self._sources.items() if self._is_response(pair[0])}
+        lags = np.zeros((*params.shape[:-1], 2, 1 + max(lag for _, lag in own.values())))
+        for name, (series, lag) in own.items():
+            lags[..., int(series != self.endog_names), lag] = self._parameter(params, name)
+        return lags[..., 1:]
+
+    @cached_property
+    def _eigenvalues(self) -> Array:
+        spatial = any(series == lag_name(self.endog_names) for series, _ in self._sources.values())
+        return outer_eigenvalues(self._operator) if spatial else np.zeros(1)
+
+    def _largest_root(self, params: Array) -> Array:
+        rho = self._parameter(params, "rho")
+        return largest_roots(rho, self._response_lags(params), self._eigenvalues)
+
+    def _has_roots_below(self, params: Array, limit: float) -> bool:
+        """With one lag, the ends of a disc that holds W's spectrum often settle this cheaply."""
+        rho, bound = self._parameter(params, "rho"), self._operator.structure.bound
+        lags, ends = self._response_lags(params), np.array([-bound, bound])
+        if lags.shape[-1] == 1 and abs(rho) * bound < 1 and largest_roots(rho, lags, ends) < limit:
+            return True
+        return bool(self._largest_root(params) < limit)
+
+    def _exog_part(self, params: Array, exog: Array) -> Array:
+        """What the grid ``exog`` adds to the response in each period after the initial ones."""
+        total = np.zeros((len(exog) - self._initial, exog.shape[1]))
+        for name, (series, lag) in self._sources.items():
+            if not self._is_response(series):
+                column = exog[..., self.exog_names.index(series)]
+                total += self._parameter(params, name) * self._shifted(column, lag)
+        return total
+
+    def _run(self, params: Array, history: Array, inputs: Array, which: str = "dynamic") -> Array:
+        """The response in the periods of ``inputs``, which follow the initial ones of ``history``.
+
+        "dynamic" feeds its own results back; the other kinds take every lag from ``history``.
+        """
+        rho, lags = float(self._parameter(params, "rho")), self._response_lags(params)
+        self._check_rho(rho)
+        path = np.concatenate([history[: self._initial], inputs])
+        past = path if which == "dynamic" else history
+        for t in range(self._initial, len(path)):
+            own, neighbours = lags[:, ::-1] @ past[t - lags.shape[1] : t]
+            path[t] += own + self.w._matrix @ neighbours
+            if which != "trend":
+                path[t] = self._operator.solve(rho, path[t])
+        return path[self._initial :]
+
+    def _check_rho(self, rho: float) -> None:
+        if not self._operator.contains(rho):
+            low, high = self._operator.interval
+            raise ValueError(
+                f"rho = {rho:.4g} is outside its admissible interval ({low:.4g}, {high:.4g}), so "
+                "the model defines no process. Check the specification and the weights."
+            )
+
+    def _rows(self, fitted: Array) -> Array:
+        """A grid of the fitted periods in the caller's row order, with NaN in the initial ones."""
+        padded = np.pad(fitted, ((self._initial, 0), (0, 0)), constant_values=np.nan)
+        return self._layout.from_grid(padded)
+
+    def _predict(
+        self, params: Array, exog: Array, history: Array, effects: tuple[Array, Array], which: str
+    ) -> Array:
+        check_option("which", which, ("reduced_form", "trend", "dynamic"))
+        inputs = self._exog_part(params, self._layout.to_grid(exog))
+        inputs += effects[0] + effects[1][:, None]
+        return self._rows(self._run(params, history, inputs, which))
+
+    def predict(self, params: Any, exog: Any = None, which: str = "reduced_form") -> Array:
+        """Predictions as in the results' ``predict``; ``exog`` is the full design matrix."""
+        params = self._checked_params(params)
+        exog = self.exog if exog is None else np.asarray(exog, dtype=float)
+        if exog.shape != self.exog.shape:
+            raise ValueError(f"exog must have the shape of the model's, {self.exog.shape}.")
+        history = self._series[self.endog_names]
+        return self._predict(params, exog, history, self._effects(params), which)

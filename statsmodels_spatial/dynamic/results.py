@@ -1,0 +1,225 @@
+"""What the results of the dynamic panel models share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._checks import counted, some
+from .._compat import cache_readonly, register_row_data
+from .._typing import Array, Seed
+from ..base.hypothesis import HypothesisTest
+from ..base.impacts import Impacts, delta_errors
+from ..base.panel_layout import panel_keys
+from ..base.results import Facts, SpatialResults, squared_correlation
+from ..weights.ids import locate_all
+from ..weights.matching import NO_INDEX
+from .impacts import dynamic_impacts
+from .periods import future_codes
+
+
+class DynamicResults(SpatialResults):
+    """Impacts at two horizons, stability, predictions and forecasts."""
+
+    def __init__(self, model: Any, params: Array, cov: Array, scale: float, **options: Any) -> None:
+        super().__init__(model, params, cov, scale, **options)
+        register_row_data(self, "trend", "reduced_form")
+        # Predictions and forecasts start from these, so remove_data leaves them.
+        self._history = model._series[model.endog_names]
+        self._recent_exog = model._layout.to_grid(model.exog)[-model._initial :].copy()
+        self._effects = model._effects(params)
+
+    @cache_readonly
+    def resid(self) -> Array:
+        """The innovations e; NaN in the initial periods, which only supply lags."""
+        return self.model._rows(self.model._innovations(self.params))
+
+    @cache_readonly
+    def trend(self) -> Array:
+        """The lags in time, the regressors and the effects, times their coefficients."""
+        return self.model.predict(self.params, which="trend")
+
+    @cache_readonly
+    def reduced_form(self) -> Array:
+        """The expected response given earlier periods and the regressors."""
+        return self.model.predict(self.params, which="reduced_form")
+
+    @cache_readonly
+    def prsquared(self) -> float:
+        """The squared correlation of the response and ``fittedvalues`` in the fitted periods."""
+        fitted = ~np.isnan(self.resid)
+        return squared_correlation(self.model.endog[fitted], self.fittedvalues[fitted])
+
+    @property
+    def entity_effects(self) -> pd.Series:
+        """The effect of each entity: its mean of what the rest of the model leaves unexplained."""
+        return pd.Series(self._effects[0], self.model._layout.entities, name="effect", copy=True)
+
+    @property
+    def time_effects(self) -> pd.Series:
+        """The effect of each fitted period; zero unless ``effects="twoways"``."""
+        periods = self.model._layout.periods[self.model._initial :]
+        return pd.Series(self._effects[1], periods, name="effect", copy=True)
+
+    @cache_readonly
+    def largest_root(self) -> float:
+        """The largest modulus among the roots of the process; shocks die out if it is below one."""
+        if not self.model._operator.contains(float(self.model._parameter(self.params, "rho"))):
+            return np.inf
+        return float(self.model._largest_root(self.params))
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether ``largest_root`` is below one."""
+        return bool(self.largest_root < 1)
+
+    def stability_test(self) -> HypothesisTest:
+        """The one-sided test that ``largest_root`` is one or more; rejecting supports stability.
+
+        Its standard error is by the delta method.
+        """
+        self.model._check_rho(float(self.model._parameter(self.params, "rho")))
+        steps = 1e-6 * np.eye(len(self.params))
+        above, below = (self.model._largest_root(self.params + s) for s in (steps, -steps))
+        z = float((self.largest_root - 1) / delta_errors((above - below) / 2e-6, self.cov_params()))
+        null = "the process is not stable (its largest root has a modulus of at least one)"
+        return HypothesisTest("Stability test", null, z, float(special.ndtr(z)))
+
+    def impacts(
+        self, method: str = "delta", *, horizon: str = "short", draws: int = 1000, rng: Seed = None
+    ) -> Impacts:
+        """Average direct, indirect and total impacts of each regressor.
+
+        Parameters
+        ----------
+        method : {"delta", "simulation"}
+            How to get standard errors and intervals. The estimates are the same for both.
+        horizon : {"short", "long"}
+            The effect in the period of the change, or the limit of the effect of a lasting
+            change. The second exists only if the process is stable.
+        draws : int
+            For simulation, the number of draws from the estimates' normal distribution.
+        rng : int or numpy.random.Generator, optional
+            The source of the draws. Without it a fixed seed is used.
+        """
+        cov = self.cov_params()
+        return dynamic_impacts(self.model, self.params, cov, horizon, method, draws, rng)
+
+    def predict(
+        self, exog: Any = None, transform: bool = True, *, which: str = "reduced_form"
+    ) -> Any:
+        """Predict the periods of the fit, effects included; the initial periods are NaN.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            Other regressors for the same entities and periods. For later ones use ``forecast``.
+        transform : bool
+            Whether to pass ``exog`` through the formula.
+        which : {"reduced_form", "trend", "dynamic"}
+            "reduced_form" looks one period ahead from the observed response, and "trend" is the
+            same before (I - rho W)^-1 is applied. "dynamic" uses the observed response only in
+            the initial periods, and its own predictions afterwards.
+        """
+        model = self.model
+        if exog is None:
+            if model.exog is None:
+                raise ValueError("The data was removed, so pass the regressors to predict.")
+            return model.data.wrap_output(model.predict(self.params, which=which), "rows")
+        table = model._new_table(exog, transform)
+        try:
+            rows = model._layout.match_new(table, None)
+        except ValueError as error:
+            raise ValueError(f"{error} For later periods use forecast().") from None
+        design = model._new_exog(table.iloc[rows], model._layout.lag, transform)
+        values = model._predict(self.params, design, self._history, self._effects, which)
+        values = values[np.argsort(rows)]
+        return values if table.index.name == NO_INDEX else pd.Series(values, table.index)
+
+    def forecast(
+        self, exog: Any, *, entity: Any = None, time: Any = None, time_effects: Any = None
+    ) -> Any:
+        """The expected response in the periods that follow the fit.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like
+            The regressors of every entity in one or more periods after the last, in any order.
+        entity, time : str or array_like, optional
+            The keys of its rows. The default is the columns or the index that the fit used.
+        time_effects : float or array_like, optional
+            The effect of each future period, on the scale of the attribute ``time_effects``.
+            By default that of the last fitted period carries on.
+
+        Returns
+        -------
+        Series or ndarray
+            In the row order of ``exog``, with its index.
+        """
+        model, table = self.model, self.model._new_table(exog)
+        n, cells = model.w.n, self._future_cells(table, entity, time)
+        count = len(cells) // n
+        effects = np.asarray(self._effects[1][-1] if time_effects is None else time_effects, float)
+        if effects.shape not in ((), (count,)) or not np.isfinite(effects).all():
+            raise ValueError(
+                f"time_effects must be one finite number, or one for each of the "
+                f"{counted(count, 'future period')}."
+            )
+
+        def lag(values: Array) -> Array:
+            return model._spatial_lag(values.reshape(count, n, -1)).reshape(values.shape)
+
+        design = model._new_exog(table.iloc[np.argsort(cells)], lag)
+        grid = np.concatenate([self._recent_exog, design.reshape(count, n, design.shape[1])])
+        inputs = model._exog_part(self.params, grid) + self._effects[0] + effects.reshape(-1, 1)
+        values = model._run(self.params, self._history[-model._initial :], inputs).ravel()[cells]
+        if table.index.name == NO_INDEX:
+            return values
+        return pd.Series(values, table.index, name=model.endog_names)
+
+    def _future_cells(self, table: pd.DataFrame, entity: Any, time: Any) -> Array:
+        """The position of each row in the flattened grid of the future periods."""
+        panel = self.model._layout
+        if not len(table):
+            raise ValueError("There is nothing to forecast: the future data has no rows.")
+        if entity is None and time is None:
+            units, times = panel.new_keys(table)
+        else:
+            entities, times = panel_keys(table, entity, time)
+            units = locate_all(entities, panel.entities, "The new data", "the model")
+        steps = future_codes(panel.periods, times)
+        cells = steps * panel.n_entities + units
+        counts = np.bincount(cells, minlength=(steps.max() + 1) * panel.n_entities)
+        if (counts != 1).any():
+            wrong = panel.entities[np.unique(np.flatnonzero(counts != 1) % panel.n_entities)]
+            raise ValueError(
+                "A forecast for one entity depends on the others, so the future data needs "
+                f"exactly one row for each entity in each period. Check {some(wrong)}."
+            )
+        return cells
+
+    def _simulate_endog(self, rng: np.random.Generator) -> Array:
+        """A response drawn from the fitted model, given its initial periods and the effects."""
+        model = self.model
+        shocks = rng.normal(0, np.sqrt(self.scale), (model.w.n, model._n_fitted))
+        errors = model._operator.solve(float(model._parameter(self.params, "lambda")), shocks).T
+        inputs = model._exog_part(self.params, model._layout.to_grid(model.exog))
+        inputs += errors + self._effects[0] + self._effects[1][:, None]
+        path = model._run(self.params, self._history, inputs)
+        return model._layout.from_grid(np.concatenate([self._history[: model._initial], path]))
+
+    def _sample_facts(self) -> Facts:
+        panel = self.model._layout
+        return [
+            *super()._sample_facts(),
+            ("Effects", self.model.effects),
+            ("No. Entities", f"{panel.n_entities}"),
+            ("No. Periods", f"{self.model._n_fitted} + {self.model._initial} initial"),
+        ]
+
+    def _notes(self) -> list[str]:
+        notes = super()._notes()
+        if not self.is_stable:
+            notes.append("The estimated process is not stable, so it has no long-run impacts.")
+        return [*notes, "The coefficients are not marginal effects: see impacts(horizon=...)."]
