@@ -1,0 +1,175 @@
+"""Joint weights over the regions of a fit and new ones, matched to the fit and to new data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import counted, some, warn
+from .._typing import Array
+from ..formula.design import formula_frame
+from ..weights.core import Weights, as_weights
+from ..weights.ids import as_labels, check_unique, is_in_order, locate
+from ..weights.matching import NO_INDEX, report_changes, resolve_labels
+
+_LABEL_BOTH = "Label both the model's weights and these, as Weights(w, ids=...)."
+
+
+class JointMap:
+    """``weights`` has the regions of the fit first, in its order; ``rows`` places the new data."""
+
+    def __init__(self, model: Any, table: pd.DataFrame | None, ids: Any, w: Any) -> None:
+        self._model, self._table = model, table
+        self._given = given = _standardized_like(model.w, w, "w")
+        fitted = self._fitted_positions(given, "w")
+        others = np.setdiff1d(np.arange(given.n), fitted)
+        if table is None and len(others):
+            raise ValueError(
+                f"w has regions that were not in the fit: {some(given.ids[others])}. "
+                "Pass their regressors as exog."
+            )
+        placed = fitted if table is None else self._row_positions(table, ids, fitted, others)
+        self._positions = np.append(fitted, np.intersect1d(others, placed))
+        self.weights = given._take(self._positions)
+        self.rows: Array = pd.Index(self._positions).get_indexer(placed)
+        self._check_resemblance()
+        islands_now = np.diff(self.weights._matrix.indptr) == 0
+        islands_now[: len(fitted)] &= np.diff(model.w._matrix.indptr) > 0
+        if self.weights.n < given.n or islands_now.any():
+            report_changes(given, self.weights)
+
+    @property
+    def _labelled(self) -> bool:
+        return self._model._layout._full._labels is not None
+
+    def _fitted_positions(self, given: Weights, argument: str) -> Array:
+        """Without labels, the weights of the fit are the top left corner of the joint ones."""
+        if self._labelled and given._labels is None:
+            raise ValueError(
+                f"{argument} has no labels to find the fit's regions by. {_LABEL_BOTH}"
+            )
+        if not self._labelled and not given.ids.equals(pd.RangeIndex(given.n)):
+            raise ValueError(
+                f"{argument} has labels but the model's weights have none. {_LABEL_BOTH}"
+            )
+        return _find(self._model.w.ids, given, "regions of the fit", argument)
+
+    def _row_positions(self, table: pd.DataFrame, ids: Any, fitted: Array, others: Array) -> Array:
+        layout = self._model._layout
+        if ids is False or (ids is None and not self._labelled):
+            if len(table) not in (self._given.n, len(others)):
+                raise ValueError(
+                    f"The new data has {counted(len(table), 'row')}. To match by position give one "
+                    f"for each of the {self._given.n:,} regions of w, or of its {len(others):,} "
+                    "new ones."
+                )
+            if len(table) == len(others):
+                return others
+            if ids is None and _moved(layout.index, table.index, fitted):
+                raise ValueError(
+                    "The new data has the rows of the fit in other places than the weights do. "
+                    f"{_LABEL_BOTH} Or pass ids=False to match by position."
+                )
+            return np.arange(len(table))
+        labels = resolve_labels(self._default_ids(table) if ids is None else ids, table, "ids")
+        check_unique(labels, "The new data")
+        return _find(labels, self._given, "ids of the new data", "w")
+
+    def _default_ids(self, table: pd.DataFrame) -> Any:
+        """The column that the fit used, or an index that is not mere row numbers."""
+        layout, index = self._model._layout, table.index
+        if layout._id_column in [*table.columns, *filter(None, index.names)]:
+            return layout._id_column
+        if index.name != NO_INDEX and (
+            index.dtype.kind not in "iuf"
+            or is_in_order(locate(as_labels(layout.index), layout.weights.ids))
+            and not _may_be_row_numbers(index, layout.index, self._given.n)
+        ):
+            return index
+        raise ValueError(
+            "It is not clear which region each row of the new data is. Pass ids= (a column or the "
+            "labels), or ids=False if the rows follow the order of w."
+        )
+
+    def _check_resemblance(self) -> None:
+        before = self._model.w._matrix
+        after = self.weights._matrix[: before.shape[0], : before.shape[0]]
+        shared = before.multiply(after).nnz
+        if 2 * shared < min(before.nnz, after.nnz):
+            warn(
+                f"w has only {shared:,} of the {before.nnz:,} links among the regions of the fit. "
+                "Check its ids; without labels it must list the regions of the fit first."
+            )
+
+    def error_weights(self, w_error: Any, fitted: Weights) -> Weights:
+        """``w_error`` on the regions of ``weights``, standardised like ``fitted``."""
+        given = _standardized_like(fitted, w_error, "w_error")
+        if given._labels is None and given.n == self._given.n:
+            return given._take(self._positions)
+        self._fitted_positions(given, "w_error")
+        return given._take(_find(self.weights.ids, given, "regions of w", "w_error"))
+
+    def exog(self, transform: bool) -> Array:
+        """The design matrix with lags on the joint weights; absent rows are as in the fit."""
+        model, table, n = self._model, self._table, self.weights.n
+        absent = np.setdiff1d(np.arange(n), [] if table is None else self.rows)
+        order = np.argsort(absent if table is None else np.append(absent, self.rows))
+        lag = self.weights._matrix.__matmul__
+        design = model._design
+        if design is not None and (table is None or transform and table.index.name != NO_INDEX):
+            frame = design.frame.iloc[absent]
+            if table is not None:
+                new = formula_frame(design.text, table, {})
+                frame = pd.concat([frame, new], join="inner") if len(absent) else new
+            labels = self.weights.ids.rename(None)
+            return model._new_exog(frame.iloc[order].set_axis(labels), lag)
+        if len(model._given_names) > sum("W(" not in name for name in model._given_names):
+            raise ValueError(
+                "The W() terms can be recomputed for these weights only from a formula and a "
+                "DataFrame of its variables, or in a model that got them from durbin=."
+            )
+        parts = [fitted_data(model, "exog")[absent]] if len(absent) else []
+        if table is not None:
+            parts.append(model._new_exog(table, np.zeros_like, False))
+        return model._with_lags(np.vstack(parts)[order, : len(model._given_names)], lag)
+
+
+def fitted_data(model: Any, name: str) -> Array:
+    """The model's ``endog`` or ``exog``, or an error if ``remove_data`` has dropped it."""
+    if getattr(model, name) is None:
+        raise ValueError(
+            "This needs the data of the fit, which remove_data() has dropped. Pass exog= with "
+            "every region to predict the trend or the reduced form, or fit the model again."
+        )
+    return getattr(model, name)
+
+
+def _standardized_like(fitted: Weights, w: Any, argument: str) -> Weights:
+    given = as_weights(w, None)
+    if fitted._scaling is None and given._scaling is not None:
+        warn(f"{argument} is standardised but the weights of the fit were not. Scale them alike.")
+    if fitted.standardization is None and given._scaling == fitted._scaling:
+        return given
+    return given.standardize(fitted._scaling)
+
+
+def _find(labels: pd.Index, weights: Weights, what: str, argument: str) -> Array:
+    positions = locate(labels, weights.ids)
+    if (positions < 0).any():
+        raise ValueError(
+            f"{argument} lacks some {what}: {some(labels[positions < 0])}. Give joint weights "
+            "that cover the regions of the fit and the new ones, with the same ids."
+        )
+    return positions
+
+
+def _moved(fitted: pd.Index, index: pd.Index, positions: Array) -> bool:
+    if NO_INDEX in (fitted.name, index.name):
+        return False
+    return bool(fitted.isin(index).all() and not index[positions].equals(fitted))
+
+
+def _may_be_row_numbers(index: pd.Index, fitted: pd.Index, n: int) -> bool:
+    """Whether ``index`` is the default one of a short table, and names regions of the fit."""
+    counts_up = index.name is None and index.equals(pd.RangeIndex(len(index)))
+    return bool(counts_up and len(index) < n and index.isin(fitted).any())
