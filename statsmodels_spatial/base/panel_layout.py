@@ -1,6 +1,7 @@
 """How the rows of a balanced panel line up with the weights."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from .._checks import counted, some, warn
 from .._typing import Array
 from ..weights.core import Weights, as_weights
-from ..weights.ids import is_in_order, locate, locate_all
+from ..weights.ids import is_in_order, locate, locate_all, permutation_of
 from ..weights.matching import NO_INDEX, resolve_labels
 from .layout import Layout
 from .source import Source
@@ -29,6 +30,8 @@ def panel_keys(table: pd.DataFrame, entity: Any, time: Any) -> tuple[pd.Index, p
             given = table.index.get_level_values(1 - level if taken else level)
         elif isinstance(given, str) and given in table.columns:
             given = table[given]
+        elif isinstance(given, str) and given in table.index.names:
+            given = table.index.get_level_values(given)
         labels = resolve_labels(given, table, argument)
         if isinstance(getattr(given, "dtype", None), pd.CategoricalDtype) and level == 1:
             labels = pd.CategoricalIndex(given) if given.dtype.ordered else labels
@@ -75,8 +78,30 @@ class Panel(Layout):
             )
         self.time_codes: Array = self.periods.get_indexer(all_times[self.rows])
         self._incomplete: list[Any] = []
+        self._check_not_swapped(all_entities)
         self._match(all_entities)
-        self._check_balance(missing)
+        remedy = (
+            "Add them, leave out those periods, or pass missing='drop' to leave out the "
+            "incomplete entities."
+        )
+        gaps = self._check_cells(None if missing == "drop" else remedy)
+        if gaps.size:
+            self.drop(np.isin(self.entity_codes, gaps % self.n_entities))
+
+    def _check_not_swapped(self, entities: pd.Index) -> None:
+        """Periods 1 to T could otherwise pass for some of the entities 1 to N."""
+        labels = self._full._labels
+        swapped = (
+            labels is not None
+            and permutation_of(self.periods, labels) is not None
+            and entities.nunique() < len(labels)
+        )
+        if swapped and not all(self._key_columns):
+            raise ValueError(
+                "entity and time seem to be swapped: the periods are the ids of the weights, and "
+                "the entities are not. In a two-level index the entity comes first; or name the "
+                "levels, as entity='region', time='year'."
+            )
 
     def _match(self, all_entities: pd.Index) -> None:
         codes, labels = all_entities[self.rows].factorize()
@@ -113,9 +138,10 @@ class Panel(Layout):
         ]
         return ", ".join(shown) + (f" and {len(cells) - 6:,} more" if len(cells) > 6 else "")
 
-    def _check_balance(self, missing: str) -> None:
+    def _check_cells(self, remedy: str | None) -> Array:
+        """Refuse repeated pairs, and gaps if there is a ``remedy`` to offer; return the gaps."""
         size = self.n_entities * self.n_periods
-        if size > 20 * len(self.rows):
+        if size > max(20 * len(self.rows), 10_000_000):
             raise ValueError(
                 f"The panel is unbalanced: {len(self.rows):,} rows cannot cover "
                 f"{self.n_entities:,} entities in {self.n_periods:,} periods. Check that time "
@@ -128,13 +154,11 @@ class Panel(Layout):
                 f"{self._pairs(np.flatnonzero(counts > 1))}. Keep one row for each."
             )
         gaps = np.flatnonzero(counts == 0)
-        if gaps.size and missing != "drop":
+        if gaps.size and remedy:
             raise ValueError(
-                f"The panel is unbalanced: it has no rows for {self._pairs(gaps)}. Add them, leave "
-                "out those periods, or pass missing='drop' to leave out the incomplete entities."
+                f"The panel is unbalanced: it has no rows for {self._pairs(gaps)}. {remedy}"
             )
-        if gaps.size:
-            self.drop(np.isin(self.entity_codes, gaps % self.n_entities))
+        return gaps
 
     @property
     def n_entities(self) -> int:
@@ -186,9 +210,31 @@ class Panel(Layout):
         codes, labels = entities.factorize()
         return locate_all(labels, self.entities, "The new data", "the model")[codes], times
 
+    def _has_keys(self, table: pd.DataFrame) -> bool:
+        names = [*table.columns, *table.index.names]
+        return table.index.nlevels == 2 or all(k and k in names for k in self._key_columns)
+
+    def for_new(self, table: pd.DataFrame) -> Self:
+        """The layout of new data that has every entity in periods of its own."""
+        if not self._has_keys(table):
+            self.match_new(table, None)
+            return self
+        new = copy.copy(self)
+        new.entity_codes, times = self.new_keys(table)
+        new.periods, new.periods_in_order = _sorted_periods(times)
+        new.rows, new.index = np.arange(len(table)), table.index
+        new.time_codes = new.periods.get_indexer(times)
+        new._cells = new.time_codes * self.n_entities + new.entity_codes
+        if not len(table):
+            raise ValueError("The new data has no rows.")
+        new._check_cells(
+            "A prediction for one entity depends on the others, so give a row for each entity in "
+            "each period."
+        )
+        return new
+
     def match_new(self, table: pd.DataFrame, ids: Any) -> Array:
-        keyed = table.index.nlevels == 2 or all(k in table.columns for k in self._key_columns)
-        if keyed and ids is not False:
+        if self._has_keys(table) and ids is not False:
             entity_codes, times = self.new_keys(table)
             cells = locate(times, self.periods) * self.n_entities + entity_codes
             if len(cells) == len(self.rows) and is_in_order(np.sort(cells)):

@@ -21,13 +21,22 @@ _EDGE = 0.999  # the share of the admissible interval that an estimate may use
 
 @dataclass(frozen=True)
 class ErrorComponents:
-    """``scale`` is the variance of the innovations, and ``effect_variance`` that of the effects."""
+    """``scale`` is the variance of the innovations, and ``effect_variance`` that of the effects.
+
+    To first order, the error in lambda is the sum of each used part's (row of) ``influence`` times
+    its sums v'v, (Wv)'Wv and v'Wv. Those terms have the variances ``lam_variances``.
+    """
 
     lam: float
-    lam_se: float
     scale: float
     effect_variance: float
     at_edge: bool
+    influence: Array
+    lam_variances: Array
+
+    @property
+    def lam_se(self) -> float:
+        return float(np.sqrt(self.lam_variances.sum()))
 
 
 def kkp_estimate(
@@ -48,7 +57,7 @@ def kkp_estimate(
     polynomials = [_moment_polynomials(values, w) / (operator.n * count) for values, count in parts]
     expected, covariance = _normal_moments(w)
 
-    def solve(used: int, whiteners: Sequence[Array]) -> tuple[float, float, bool, Array]:
+    def solve(used: int, whiteners: Sequence[Array]) -> tuple[float, bool, Array, Array]:
         whiten = block_diag(*whiteners)
         loadings = whiten @ block_diag(*[expected[:, None]] * used)
         stacked = whiten @ np.vstack(polynomials[:used])
@@ -57,16 +66,15 @@ def kkp_estimate(
         lam, at_edge = _minimize(unexplained, operator)
         variances = fitted @ [1, lam, lam**2]
         slope = unexplained @ [0, 1, 2 * lam]
-        noise = np.kron(np.diag(variances**2 / counts[:used]), covariance)
-        spread = np.sqrt(slope @ whiten @ noise @ whiten.T @ slope) / (slope @ slope)
-        return lam, float(spread), at_edge, variances
+        influence = -(slope @ whiten).reshape(used, 3) / (slope @ slope) / counts[:used, None]
+        return lam, at_edge, variances, influence
 
-    lam, lam_se, at_edge, variances = solve(1, [np.eye(3)])
+    lam, at_edge, variances, influence = solve(1, [np.eye(3)])
     variances = np.append(variances, [p[0] @ [1, lam, lam**2] for p in polynomials[1:]])
     if moments == "full":
         spreads = np.maximum(variances, 1e-8 * variances[0]) / np.sqrt(counts)
         root = _inverse_root(covariance)
-        lam, lam_se, at_edge, variances = solve(len(parts), [root / s for s in spreads])
+        lam, at_edge, variances, influence = solve(len(parts), [root / s for s in spreads])
     if at_edge:
         warn(
             f"lambda = {lam:.6g} is at the edge of its admissible interval, so the standard errors "
@@ -74,13 +82,11 @@ def kkp_estimate(
             ConvergenceWarning,
         )
     effect_variance = max(variances[-1] - variances[0], 0.0) / periods
-    return ErrorComponents(lam, lam_se, float(variances[0]), float(effect_variance), at_edge)
-
-
-def moment_terms(innovations: Array, w: Sparse) -> Array:
-    """For each cell of a grid, two terms of mean zero: the moments without the variance."""
-    lagged, mean_square = (w @ innovations.T).T, np.sum(w.data**2) / w.shape[0]
-    return np.stack([lagged**2 - mean_square * innovations**2, lagged * innovations], axis=-1)
+    noise = np.sum(influence @ covariance * influence, axis=1)
+    noise *= (variances**2 * counts)[: len(noise)]
+    return ErrorComponents(
+        lam, float(variances[0]), float(effect_variance), at_edge, influence, noise
+    )
 
 
 def _moment_polynomials(values: Array, w: Sparse) -> Array:

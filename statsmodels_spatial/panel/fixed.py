@@ -1,0 +1,160 @@
+"""The likelihood with fixed effects, or with none: that of a cross-section, once they are removed."""
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.qr import r_factor, triangular_factor
+from ..regression.likelihood import Likelihood, information_root
+from ..regression.score_forms import ScoreForms
+from .effects import FixedEffects, as_rows
+from .likelihood import PanelLikelihood, concentrate
+from .sample import Effects, Sample
+from .sandwich import EntityScores, driscoll_kraay
+from .time_correction import TimeCorrection
+
+
+class FixedLikelihood(PanelLikelihood):
+    """That of the regression with dummies or, if ``corrected``, of Lee and Yu's transformation.
+
+    ``plain`` and ``lagged`` are a few rows with the cross-products of the data and of its lag.
+    """
+
+    def __init__(self, sample: Sample, fixed: FixedEffects, corrected: bool) -> None:
+        self.sample, self._fixed = sample, fixed
+        self.periods = sample.n_periods - (corrected and fixed.entity)
+        self.nobs = self.periods * (sample.n_entities - (corrected and fixed.time))
+        self._correction = TimeCorrection(sample) if corrected and fixed.time else None
+        grids = [sample.grid, sample.lag(sample.grid)] if sample.has_error else [sample.grid]
+        if fixed.time and sample.has_error and sample.operator.structure.common_row_sum is None:
+            self.plain, self.lagged = self._with_time_dummies(grids)
+        else:
+            r = triangular_factor(*(as_rows(fixed.remove(grid)) for grid in grids))
+            self.plain, self.lagged = np.hsplit(r, 2) if sample.has_error else (r, 0 * r)
+        self._n_dummies = self.plain.shape[1] - sample.grid.shape[2]
+        error_lag = self.lagged if sample.has_error else None
+        self._core = Likelihood(self.plain, error_lag, sample.has_lag, self.nobs)
+
+    def _with_time_dummies(self, grids: list[Array]) -> list[Array]:
+        """Filtered time dummies move with lambda in the plane of 1 and W 1, so they stay as
+        columns; rotating the periods leaves only a few of them."""
+        sample = self.sample
+        ones = np.ones(sample.n_entities)
+        plane, loadings = np.linalg.qr(np.column_stack([ones, sample.operator.matrix @ ones]))
+        both = FixedEffects(self._fixed.entity, False).remove(np.dstack(grids))
+        inside = plane.T @ both
+        outside = triangular_factor(as_rows(both - plane @ inside))
+        inside = r_factor(inside.reshape(len(inside), -1)).reshape(-1, both.shape[2])
+        count, blocks = len(inside) // 2, []
+        for loading, columns in zip(
+            loadings.T, np.hsplit(np.vstack([inside, outside]), 2), strict=True
+        ):
+            dummies = np.zeros((len(columns), count))
+            dummies[: 2 * count] = (
+                np.repeat(np.eye(count), 2, axis=0) * np.tile(loading, count)[:, None]
+            )
+            blocks.append(np.hstack([dummies, columns]))
+        return blocks
+
+    def _with_best_dummies(self, params: Array) -> Array:
+        filtered = self.plain - self.sample.lam(params) * self.lagged
+        dummies, columns = np.hsplit(filtered, [self._n_dummies])
+        resid = columns @ self.sample.combination(params)
+        return np.append(resid @ dummies / np.sum(dummies**2, axis=0), params)
+
+    def _lost(self, points: Array) -> Array:
+        if self._correction is None:
+            return np.zeros(len(points))
+        return self.periods * self._correction.value(points)
+
+    def profile(self, points: Array) -> Array:
+        return self._core.profile(points) - self._lost(points)
+
+    def params_at(self, theta: Array) -> Array:
+        return self._core.params_at(theta)[self._n_dummies :]
+
+    def value(self, params: Array) -> float:
+        lost = self._lost(params[None, self.sample.k :])[0]
+        return self._core.value(self._with_best_dummies(params)) - lost
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        extended, k = self._with_best_dummies(params), self.sample.k
+        is_dummy = np.arange(len(extended)) < self._n_dummies
+        score = self._core.score(extended)[~is_dummy]
+        hessian = concentrate(self._core.hessian(extended), is_dummy)
+        if self._correction is not None:
+            score[k:] -= self.periods * self._correction.derivative(params[k:], 1)
+            hessian[k:, k:] -= self.periods * np.diag(self._correction.derivative(params[k:], 2))
+        return score, hessian
+
+    def scale(self, params: Array) -> float:
+        return self._core.scale(self._with_best_dummies(params))
+
+    def effects(self, params: Array) -> Effects:
+        return self.sample.fixed_effects(self._fixed, params)
+
+    def _within(self, params: Array, grid: Array) -> Array:
+        return self.sample.within(self._fixed, self.sample.lam(params), grid)
+
+    def _mean_slopes(self, params: Array) -> Array:
+        time_effects = self.effects(params).time if self._fixed.time else 0.0
+        return self._within(params, self.sample.expected_columns(params, time_effects))
+
+    def information_root(self, params: Array) -> Array:
+        """Of the expected information."""
+        traces, products = self._traces(params)
+        return information_root(
+            as_rows(self._mean_slopes(params)),
+            self.sample.k,
+            self.scale(params),
+            self.periods * traces,
+            self.periods * products,
+            self.nobs,
+        )
+
+    def _traces(self, params: Array) -> tuple[Array, Array]:
+        """tr K_a and tr K_a K_b + tr K_a'K_b, in the space that the transformation leaves."""
+        theta, w = params[self.sample.k :], self.sample.operator.matrix
+        forms = ScoreForms(self.sample.operators, theta)
+        if theta.any():
+            traces, products = forms.traces(), forms.trace_products()
+        else:  # as in the LM tests, which then need no factorisation
+            traces, products = 0 * theta, np.full((len(theta),) * 2, w.multiply(w + w.T).sum())
+        if self._correction is None:
+            return traces, products
+        removed = self.sample.loading(self.sample.lam(params))
+        removed /= np.linalg.norm(removed)
+        right, left = (
+            np.array([forms.apply(a, removed, transpose) for a in range(len(theta))])
+            for transpose in (False, True)
+        )
+        own, mixed = right @ removed, left @ right.T
+        return traces - own, products - mixed - mixed.T - left @ left.T + np.outer(own, own)
+
+    def entity_scores(self, params: Array) -> EntityScores:
+        """The score times the variance, entity by entity."""
+        sample, theta = self.sample, params[self.sample.k :]
+        resid = self._within(params, sample.residuals(params))
+        scores = EntityScores(sample.n_entities, len(params))
+        scores.add_linear(np.einsum("tij,ti->ij", self._mean_slopes(params), resid))
+        forms = ScoreForms(sample.operators, theta)
+        for a, value in enumerate(theta):
+            image = forms.apply(a, resid.T) + forms.apply(a, resid.T, transpose=True)
+            diagonal = sample.operator.inverse_diagonals(float(value))[0]
+            scores.add_quadratic(sample.k + a, resid, image.T, diagonal)
+        return scores
+
+    def period_scores(self, params: Array) -> Array:
+        """The score times the variance, a row for each period."""
+        sample = self.sample
+        errors = sample.residuals(params) - self.effects(params).grid
+        resid = sample.filter(sample.lam(params), errors)
+        scores = np.einsum("tij,ti->tj", self._within(params, sample.grid[..., :-1]), resid)
+        if sample.has_error:
+            scores = np.column_stack([scores, np.sum(sample.lag(errors) * resid, axis=1)])
+        slope = sample.logdet_derivatives(params)[0]
+        return scores + np.outer(np.sum(resid**2, axis=1), slope / sample.n_entities)
+
+    def score_variance(self, params: Array, lags: int | None) -> Array:
+        if lags is None:
+            return self.entity_scores(params).variance() / self.scale(params) ** 2
+        return driscoll_kraay(self.period_scores(params), lags) / self.scale(params) ** 2

@@ -1,0 +1,268 @@
+"""Static spatial panels by maximum likelihood."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from statsmodels.base.model import LikelihoodModel
+
+from .._checks import check_count, check_option, warn
+from .._progress import progress_bar
+from .._typing import Array
+from ..base.results import Facts, InformationCriteria, SpatialResultsWrapper
+from ..linalg.maximize import Maximum
+from ..linalg.operator import Operator
+from ..regression.likelihood import covariance_from_root, report_problems
+from .baltagi import BaltagiLikelihood
+from .between import InsideEffects
+from .fixed import FixedLikelihood
+from .likelihood import PanelLikelihood, positive_root
+from .model import PARAMETERS_DOC, PanelModel
+from .random_effects import RandomLikelihood
+from .results import ATTRIBUTES_DOC, PanelResults
+from .sample import Effects
+from .sandwich import checked_lags
+
+__all__ = ["PanelError", "PanelLag", "PanelSARAR"]
+
+_DOC = (
+    PARAMETERS_DOC
+    + """error_structure : {"baltagi", "kkp"}
+        Whether a random effect is outside the spatial error process or, like the innovations,
+        inside it. It matters only with both random effects and spatial errors.
+
+    References
+    ----------
+    Elhorst, J. P. (2014). *Spatial Econometrics: From Cross-Sectional Data to Spatial Panels*.
+    Springer.
+
+    Lee, L.-F. and Yu, J. (2010). Estimation of spatial autoregressive panel data models with fixed
+    effects. *Journal of Econometrics* 154, 165-185.
+    """
+)
+
+
+class _PanelMaximumLikelihood(PanelModel, LikelihoodModel):
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        w: Any,
+        *,
+        entity: Any = None,
+        time: Any = None,
+        effects: str = "entity",
+        error_structure: str = "baltagi",
+        durbin: Any = False,
+        standardize: str | None = "auto",
+        missing: str = "raise",
+    ) -> None:
+        check_option("error_structure", error_structure, ("baltagi", "kkp"))
+        self._error_structure = error_structure
+        super().__init__(
+            endog,
+            exog,
+            w,
+            entity=entity,
+            time=time,
+            effects=effects,
+            durbin=durbin,
+            standardize=standardize,
+            missing=missing,
+        )
+        self._corrected = bool(self._fixed)
+
+    @property
+    def error_structure(self) -> str:
+        """Where a random effect enters: "baltagi" or "kkp"."""
+        return self._error_structure
+
+    @property
+    def _operators(self) -> list[Operator]:
+        return self._sample.operators
+
+    @cached_property
+    def _likelihood(self) -> PanelLikelihood:
+        if self._effects != "random":
+            return FixedLikelihood(self._sample, self._fixed, self._corrected)
+        if self._sample.has_error and self._error_structure == "baltagi":
+            return BaltagiLikelihood(self._sample)
+        return RandomLikelihood(self._sample, InsideEffects(self._operator))
+
+    def _effects_at(self, params: Array) -> Effects:
+        return self._likelihood.effects(params)
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood, with the variances and fixed effects concentrated out.
+
+        It is -inf outside the admissible interval. With fixed effects it is that of Lee and Yu,
+        except for the ``model`` of results that were fitted with ``bias_correction=False``.
+        """
+        params, likelihood = self._checked_params(params), self._likelihood
+        theta = params[len(self.exog_names) :]
+        if not all(map(self._operator.contains, theta)):
+            return -np.inf
+        return float(likelihood.value(params) + likelihood.periods * self._sample.logdet(theta))
+
+    def score(self, params: Any) -> Array:
+        """The gradient of ``loglike``."""
+        return self._likelihood.full_derivatives(self._checked_params(params))[0]
+
+    def hessian(self, params: Any) -> Array:
+        """The Hessian of ``loglike``."""
+        return self._likelihood.full_derivatives(self._checked_params(params))[1]
+
+    def information(self, params: Any) -> Array:
+        """The inverse of the default covariance: expected, or with random effects observed."""
+        root = self._likelihood.information_root(self._checked_params(params))
+        return root.T @ root
+
+    def _covariance(self, params: Array, cov_type: str, lags: int | None) -> Array:
+        if cov_type == "nonrobust":
+            return covariance_from_root(self._likelihood.information_root(params))
+        bread = covariance_from_root(positive_root(-self.hessian(params)))
+        half = positive_root(self._likelihood.score_variance(params, lags)) @ bread
+        return half.T @ half
+
+    def _correction_notes(self) -> list[str]:
+        sums = self._operator.matrix.sum(axis=1)
+        if not (self._corrected and self._fixed.time) or np.ptp(sums) <= 2e-3 * np.abs(sums).max():
+            return []
+        note = (
+            "Lee and Yu's transformation for time effects needs row-standardised weights without "
+            "islands. For these weights the bias is corrected by centring the score instead; "
+            "bias_correction=False gives the regression with dummies."
+        )
+        warn(note)
+        return [note]
+
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        bias_correction: bool = True,
+        cov_type: str = "nonrobust",
+        maxlags: int | None = None,
+        use_t: bool = False,
+        exact: bool = False,
+        maxiter: int = 100,
+        disp: bool = False,
+    ) -> SpatialResultsWrapper:
+        """Maximise the likelihood.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Climb from here. By default the whole interval is searched for the highest mode.
+        bias_correction : bool
+            Remove fixed effects by Lee and Yu's transformation. False gives the regression with
+            dummies, whose standard errors are too small and whose spatial parameters are biased
+            by time effects.
+        cov_type : {"nonrobust", "cluster", "driscoll-kraay"}
+            "cluster" allows any variances, and any correlation over time, in the innovations of
+            each of many entities. "driscoll-kraay" also allows correlation between entities, but
+            needs many periods.
+        maxlags : int, optional
+            The lags of Driscoll and Kraay's estimate. The default is 4 (T / 100)^(2/9).
+        use_t : bool
+            Use Student's t rather than the normal distribution for inference.
+        exact : bool
+            Always factorise. It matters only above 100,000 entities, where the default may
+            approximate the log-determinant and then says so in the summary.
+        maxiter : int
+            The most Newton steps.
+        disp : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        PanelMLResults
+        """
+        check_option("bias_correction", bias_correction, (True, False))
+        check_count("maxiter", maxiter)
+        lags = checked_lags(cov_type, maxlags, self._layout)
+        model = self._variant("_corrected", bias_correction and bool(self._fixed))
+        k, likelihood = len(self.exog_names), model._likelihood
+        start = None if start_params is None else self._checked_params(start_params)[k:]
+        with progress_bar(disp, type(self).__name__) as tick:
+            maximum = likelihood.maximize(start, exact, maxiter, tick)
+            params = likelihood.params_at(maximum.theta)
+            cov = model._covariance(params, cov_type, lags)
+            tick()
+        notes = report_problems(maximum, self._spatial_names, model._operators)
+        notes += model._correction_notes()
+        options = {
+            "bias_correction": bias_correction,
+            "cov_type": cov_type,
+            "maxlags": lags,
+            "use_t": use_t,
+            "exact": exact,
+            "maxiter": maxiter,
+        }
+        return SpatialResultsWrapper(PanelMLResults(model, params, cov, maximum, notes, options))
+
+
+class PanelLag(_PanelMaximumLikelihood):
+    __doc__ = "A panel with a spatial lag, y_t = rho W y_t + X_t b + effects + e_t." + _DOC
+    _title = "Spatial Lag Panel Results"
+    _spatial_names = ("rho",)
+
+
+class PanelError(_PanelMaximumLikelihood):
+    __doc__ = (
+        "A panel with spatial errors, y_t = X_t b + effects + u_t with u_t = lambda W u_t + e_t."
+        + _DOC
+    )
+    _title = "Spatial Error Panel Results"
+    _spatial_names = ("lambda",)
+
+
+class PanelSARAR(_PanelMaximumLikelihood):
+    __doc__ = "A panel with the lag of ``PanelLag`` and the errors of ``PanelError``." + _DOC
+    _title = "SARAR Panel Results"
+    _spatial_names = ("rho", "lambda")
+
+
+class PanelMLResults(InformationCriteria, PanelResults):
+    __doc__ = (
+        "Results of ``PanelLag``, ``PanelError`` and ``PanelSARAR``."
+        + ATTRIBUTES_DOC
+        + """approximate : bool
+        Whether the log-determinant was approximated, which happens only above 100,000 entities.
+    """
+    )
+
+    def __init__(
+        self,
+        model: Any,
+        params: Array,
+        cov: Array,
+        maximum: Maximum,
+        notes: list[str],
+        options: dict[str, Any],
+    ) -> None:
+        scale, ratio = model._likelihood.scale(params), model._likelihood.variance_ratio(params)
+        super().__init__(model, params, cov, scale, ratio, maximum.converged, notes, options)
+        self._llf, self.approximate = float(maximum.value), maximum.approximate
+        self.mle_retvals = {"converged": self.converged, "iterations": maximum.iterations}
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood; with the bias correction, that of the transformed data."""
+        return self._llf
+
+    def info_criteria(self, crit: str, dk_params: int = 0) -> float:
+        """The criterion "aic", "bic" or "hqic", counting ``dk_params`` further parameters.
+
+        The variance of random effects counts, and so do the dummies of an uncorrected fit. As in
+        statsmodels' OLS the variance of the innovations does not.
+        """
+        dummies = 0 if self.model._corrected else self.nobs - self.df_resid - len(self.params)
+        return super().info_criteria(crit, dk_params + dummies + (self.model.effects == "random"))
+
+    def _sample_facts(self) -> Facts:
+        correction = [("Bias correction", "Lee-Yu" if self.model._corrected else "none")]
+        return super()._sample_facts() + correction * bool(self.model._fixed)
+
+    def _method_facts(self) -> Facts:
+        return self._likelihood_facts()

@@ -1,0 +1,169 @@
+"""What the static panel models share: their data, its checks, and prediction."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_option, counted
+from .._typing import Array
+from ..base.layout import Layout
+from ..base.model import SpatialModel
+from ..base.panel_layout import Panel
+from ..base.regressors import is_constant
+from ..base.source import Source, Variables, as_source
+from ..weights.matching import NO_INDEX
+from .effects import EFFECTS, FixedEffects
+from .sample import Effects, Sample
+
+PARAMETERS_DOC = """
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, with a row for each entity and period, in any order.
+    exog : array_like
+        The regressors. No constant is added; with fixed effects, one that is there is left out.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights among the entities.
+    entity, time : str or array_like, optional
+        The entity and the period of each row, or with ``from_formula`` the names of columns. The
+        default is a two-level index. Entities are matched to the labels of ``w``.
+    effects : {"entity", "time", "twoways", "random", "pooled"}
+        Fixed effects of entities, periods or both; random effects of entities; or none.
+    durbin : bool or list of str
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop"}
+        "drop" leaves out the entities that lack a period or a value, and cuts the weights to match.
+    """
+
+
+class PanelModel(SpatialModel):
+    """A balanced panel. A subclass supplies ``_effects_at``."""
+
+    _layout: Panel
+    _title: str
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        w: Any,
+        *,
+        entity: Any = None,
+        time: Any = None,
+        effects: str = "entity",
+        durbin: Any = False,
+        standardize: str | None = "auto",
+        missing: str = "raise",
+    ) -> None:
+        check_option("effects", effects, EFFECTS)
+        self._effects = effects
+        self._constant_position: int | None = None
+        source = as_source(endog, exog)
+        layout = Panel(source, w, entity, time, standardize, missing)
+        self._prepare(source, layout, durbin, missing)
+        if self.df_resid < 1:
+            raise ValueError(
+                f"Too few rows: {counted(self.nobs, 'observation')} for "
+                f"{self.nobs - self.df_resid:,} effects and parameters. Use more periods or fewer "
+                "regressors."
+            )
+        if self._lagged_names:
+            self._fixed.check_regressors(layout.to_grid(self.exog), self.exog_names)
+        self._fixed.check_response(
+            layout.to_grid(np.column_stack([self.exog, self.endog])), self.endog_names
+        )
+        if effects == "random":
+            response = layout.to_grid(self.endog[:, None])
+            FixedEffects.named("entity").check_response(response, self.endog_names)
+
+    def _complete_rows(
+        self, source: Source, layout: Layout, missing: str, extras: Mapping[str, Any]
+    ) -> tuple[Variables, str]:
+        """Fixed effects stand in for the first constant, and must absorb nothing else."""
+        variables, dropped = super()._complete_rows(source, layout, missing, extras)
+        if self._fixed and isinstance(layout, Panel):
+            values = variables.exog.to_numpy()
+            constants = np.flatnonzero(is_constant(values) & (values[0] != 0))
+            if constants.size:
+                self._constant_position = int(constants[0])
+                name = variables.exog.columns[self._constant_position]
+                variables.exog = variables.exog.drop(columns=name)
+                kept = {term: [c for c in cs if c != name] for term, cs in variables.terms.items()}
+                variables.terms = {term: columns for term, columns in kept.items() if columns}
+            grid = layout.to_grid(variables.exog.to_numpy())
+            self._fixed.check_regressors(grid, list(variables.exog.columns))
+        return variables, dropped
+
+    def _count_parameters(self) -> None:
+        super()._count_parameters()
+        self.df_resid -= self._fixed.count(self._layout.n_periods, self._layout.n_entities)
+
+    @property
+    def effects(self) -> str:
+        """The kind of effects: "entity", "time", "twoways", "random" or "pooled"."""
+        return self._effects
+
+    @property
+    def _fixed(self) -> FixedEffects:
+        return FixedEffects.named(self._effects)
+
+    def _sample_with(self, spatial_names: tuple[str, ...], add_constant: bool = False) -> Sample:
+        exog = np.column_stack([np.ones(self.nobs), self.exog]) if add_constant else self.exog
+        to_grid = self._layout.to_grid
+        return Sample(to_grid(exog), to_grid(self.endog), self._operator, spatial_names)
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return self._sample_with(self._spatial_names)
+
+    def _variant(self, attribute: str, value: Any) -> Self:
+        """The model whose methods agree with a fit that has another option; no fit changes one."""
+        if getattr(self, attribute) == value:
+            return self
+        model = self._with_endog(self.endog)
+        setattr(model, attribute, value)
+        return model
+
+    def _effects_at(self, params: Array) -> Effects:
+        raise NotImplementedError
+
+    def _new_table(self, exog: Any, transform: bool = True) -> pd.DataFrame:
+        table, at = super()._new_table(exog, transform), self._constant_position
+        is_matrix = table.index.name == NO_INDEX and table.shape[1] > len(self._given_names)
+        if at is not None and is_matrix and table[at].nunique() == 1:
+            return table.drop(columns=at)
+        return table
+
+    def _spread(self, params: Array, grid: Array) -> Array:
+        """A^-1 times each period."""
+        if "rho" not in self._spatial_names:
+            return grid
+        return self._operator.solve(params[len(self.exog_names)], grid.T).T
+
+    def _predict(
+        self, params: Array, design: Array, layout: Panel, effects: Array | float, which: str
+    ) -> Array:
+        check_option("which", which, ("reduced_form", "trend"))
+        trend = layout.to_grid(design @ params[: len(self.exog_names)]) + effects
+        return layout.from_grid(trend if which == "trend" else self._spread(params, trend))
+
+    def predict(
+        self, params: Any, exog: Any = None, which: str = "reduced_form", *, effects: bool = True
+    ) -> Array:
+        """The "trend", X b plus the effects that go with ``params``, or the "reduced_form", which
+        is A^-1 times it. ``exog`` is the full design matrix, on the rows of the model."""
+        params = self._checked_params(params)
+        design = self.exog if exog is None else np.asarray(exog, dtype=float)
+        if design.shape != self.exog.shape:
+            raise ValueError(
+                f"exog must have the shape {self.exog.shape}, not {design.shape}. For other "
+                "periods use the predict method of the results."
+            )
+        offset = self._effects_at(params).grid if effects else 0.0
+        return self._predict(params, design, self._layout, offset, which)

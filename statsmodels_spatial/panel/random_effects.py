@@ -1,0 +1,176 @@
+"""The likelihood with random entity effects.
+
+The deviations from the entities' means have the likelihood of fixed effects. The means, times the
+root of T and filtered by B, are independent of them, with the covariance C of ``between``.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._typing import Array
+from ..linalg.qr import r_factor, triangular_factor
+from ..regression.likelihood import gaussian_loglike
+from .between import InsideEffects
+from .effects import FixedEffects
+from .fixed import FixedLikelihood
+from .likelihood import PanelLikelihood, concentrate, positive_root
+from .sample import Effects, Sample
+from .sandwich import driscoll_kraay
+
+_TAU_GRID = np.arange(0, 45, 0.25)
+
+
+class RandomLikelihood(PanelLikelihood):
+    """Effects inside the spatial process, if there is one. Methods that end in ``_given`` take
+    tau; the others concentrate it out."""
+
+    def __init__(self, sample: Sample, between: InsideEffects) -> None:
+        self.sample, self._between = sample, between
+        self.periods, self.nobs = sample.n_periods, sample.n_periods * sample.n_entities
+        self._within = FixedLikelihood(sample, FixedEffects(True, False), corrected=True)
+        self._means = np.sqrt(self.periods) * sample.grid.mean(axis=0)
+        self._lagged_means = sample.operator.matrix @ self._means
+        self._mean_factors = np.hsplit(triangular_factor(self._means, self._lagged_means), 2)
+
+    def _profile_and_taus(self, points: Array) -> tuple[Array, Array]:
+        """One decomposition a point makes the residual sum of squares a simple function of tau."""
+        sample, within = self.sample, self._within
+        stacked = np.vstack([within.plain, self._mean_factors[0]])
+        lambdas = points[:, -1, None, None] * sample.has_error
+        columns = stacked - lambdas * np.vstack([within.lagged, self._mean_factors[1]])
+        if sample.has_lag:
+            columns[..., -2] = columns[..., -1] - points[:, :1] * columns[..., -2]
+        q, r = np.linalg.qr(columns[..., : sample.k + 1])
+        _, singular, right = np.linalg.svd(q[:, : len(within.plain)], full_matrices=False)
+        shares, loadings = singular[:, None] ** 2, right[:, None, :, -1] ** 2
+
+        def evaluate(taus: Array) -> tuple[Array, Array]:
+            between = np.exp(-taus)[..., None] * (1 - shares)
+            terms = loadings / (shares + between)
+            ssr = r[:, -1, -1:] ** 2 / terms.sum(axis=-1)
+            value = gaussian_loglike(ssr, self.nobs) - sample.n_entities * taus / 2
+            between_share = np.sum(terms * between / (shares + between), axis=-1) / terms.sum(-1)
+            return value, between_share > 1 / self.periods
+
+        # The likelihood can have two modes in tau, so a grid comes before the bisection.
+        taus = _TAU_GRID[evaluate(_TAU_GRID[None])[0].argmax(axis=1)][:, None]
+        for step in _TAU_GRID[1] / 2.0 ** np.arange(1, 32):
+            taus = np.maximum(taus + np.where(evaluate(taus)[1], step, -step), 0)
+        return evaluate(taus)[0][:, 0], taus[:, 0]
+
+    def profile(self, points: Array) -> Array:
+        return self._profile_and_taus(points)[0]
+
+    def params_at(self, theta: Array) -> Array:
+        return self._params_given(theta, self._profile_and_taus(theta[None])[1][0])
+
+    def _params_given(self, theta: Array, tau: float) -> Array:
+        lam, k = self.sample.lam(theta), self.sample.k
+        q, r = np.linalg.qr(self._means - lam * self._lagged_means)
+        between = positive_root(q.T @ self._between.solve(lam, tau, q)) @ r
+        r = r_factor(np.vstack([self._within.plain - lam * self._within.lagged, between]))[:k]
+        target = r[:, -1] - (theta[0] * r[:, -2] if self.sample.has_lag else 0)
+        return np.append(solve_triangular(r[:, :k], target) if k else [], theta)
+
+    def _mean_resid(self, params: Array) -> Array:
+        filtered = self._means - self.sample.lam(params) * self._lagged_means
+        return filtered @ self.sample.combination(params)
+
+    def _tau(self, params: Array) -> float:
+        ratio = np.mean(self._mean_resid(params) ** 2) / self._within.scale(params)
+        return float(np.log(max(ratio, 1)))
+
+    def _scale_given(self, params: Array, tau: float) -> float:
+        v = self._mean_resid(params)
+        between = v @ self._between.solve(self.sample.lam(params), tau, v[:, None])[:, 0]
+        return float(self._within.scale(params) * self._within.nobs + between) / self.nobs
+
+    def _value_given(self, params: Array, tau: float) -> float:
+        fit = gaussian_loglike(self._scale_given(params, tau) * self.nobs, self.nobs)
+        return float(fit - self._between.logdet(self.sample.lam(params), tau) / 2)
+
+    def _derivatives_given(self, params: Array, tau: float) -> tuple[Array, Array]:
+        """The gradient and Hessian in the parameters and then tau."""
+        scale, within = self._scale_given(params, tau), self._within
+        slope, curvature = self._between_derivatives(params, tau)
+        logdet_slope, logdet_curvature = self._between.logdet_derivatives(
+            self.sample.lam(params), tau
+        )
+        kept = np.append(np.arange(len(params)), -1)  # without lambda, if the model has none
+        slope, curvature = slope[kept], curvature[np.ix_(kept, kept)]
+        score, hessian = within.derivatives(params)
+        slope[:-1] -= score * within.scale(params)
+        curvature[:-1, :-1] += (2 * np.outer(score, score) / within.nobs - hessian) * within.scale(
+            params
+        )
+        score = -slope / scale
+        hessian = 2 * np.outer(score, score) / self.nobs - curvature / scale
+        last = slice(-1 - self.sample.has_error, None)
+        score[last] -= logdet_slope[last] / 2
+        hessian[last, last] -= logdet_curvature[last, last] / 2
+        return score, hessian
+
+    def _between_derivatives(self, params: Array, tau: float) -> tuple[Array, Array]:
+        """Those of v'C^-1 v / 2 in the coefficients, any rho, lambda and tau."""
+        lam, combination = self.sample.lam(params), self.sample.combination(params)
+        filtered = self._means - lam * self._lagged_means
+        z = self._between.solve(lam, tau, filtered @ combination[:, None])[:, 0]
+        shape, shape_slope, shape_curvature = self._between.shapes(lam, z)
+        kappa = np.expm1(tau)
+        moves = np.column_stack([kappa * shape_slope, (1 + kappa) * shape])
+        slopes = np.column_stack([filtered[:, :-1], self._lagged_means @ combination, 0 * z])
+        slopes[:, -2:] += moves
+        gradient = -z @ slopes
+        gradient[-2:] += z @ moves / 2
+        curvature = slopes.T @ self._between.solve(lam, tau, slopes)
+        cross, mixed = z @ self._lagged_means[:, :-1], (1 + kappa) * z @ shape_slope
+        curvature[-2, :-2] += cross
+        curvature[:-2, -2] += cross
+        curvature[-2:, -2:] -= (
+            np.array([[kappa * z @ shape_curvature, mixed], [mixed, z @ moves[:, 1]]]) / 2
+        )
+        return gradient, curvature
+
+    def value(self, params: Array) -> float:
+        return self._value_given(params, self._tau(params))
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        tau = self._tau(params)
+        score, hessian = self._derivatives_given(params, tau)
+        is_tau = np.arange(len(score)) == len(params)
+        return score[:-1], concentrate(hessian, is_tau) if tau > 0 else hessian[:-1, :-1]
+
+    def scale(self, params: Array) -> float:
+        return self._scale_given(params, self._tau(params))
+
+    def variance_ratio(self, params: Array) -> float:
+        return float(np.expm1(self._tau(params)) / self.periods)
+
+    def effects(self, params: Array) -> Effects:
+        means = self.sample.residuals(params).mean(axis=0)
+        predicted = self._between.predict(self.sample.lam(params), self._tau(params), means)
+        return Effects(predicted, np.zeros(self.periods))
+
+    def information_root(self, params: Array) -> Array:
+        """Of the observed information."""
+        return positive_root(-self.full_derivatives(params)[1])
+
+    def score_variance(self, params: Array, lags: int | None) -> Array:
+        """What the robust estimate does not cover of the means keeps the model's variance."""
+        sample, within, scale = self.sample, self._within, self.scale(params)
+        within_hessian = within.derivatives(params)[1] * within.scale(params) / scale
+        between = (
+            within_hessian - self.derivatives(params)[1] - sample.logdet_derivatives(params)[1]
+        )
+        if lags is not None:
+            return between + driscoll_kraay(within.period_scores(params), lags) / scale**2
+        resid, design, variances = self._between.units(
+            sample.lam(params),
+            self._tau(params),
+            self._means @ sample.combination(params),
+            np.sqrt(self.periods) * sample.expected_columns(params).mean(axis=0),
+        )
+        scores, width = within.entity_scores(params), design.shape[1]
+        scores.add_linear(design * resid[:, None])
+        between[:width, :width] -= (design.T * variances) @ design / scale
+        return between + scores.variance() / scale**2

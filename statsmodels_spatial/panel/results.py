@@ -1,0 +1,271 @@
+"""Results of the static panel models."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import some, warn
+from .._compat import cache_readonly, register_row_data
+from .._typing import Array
+from ..base.hypothesis import HypothesisTest
+from ..base.results import Facts, SpatialResults, squared_correlation
+from ..base.tables import number
+from ..weights.ids import locate
+from ..weights.matching import NO_INDEX
+from .effects import FixedEffects
+from .sample import Effects
+
+ATTRIBUTES_DOC = """
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues
+        The coefficients, then ``rho`` and ``lambda``.
+    scale : float
+        The variance of the innovations.
+    converged : bool
+    """
+
+
+class PanelResults(SpatialResults):
+    """What the results of every static panel have. ``ratio`` is that of random effects."""
+
+    def __init__(
+        self,
+        model: Any,
+        params: Array,
+        cov: Array,
+        scale: float,
+        ratio: float,
+        converged: bool,
+        notes: Sequence[str],
+        options: Mapping[str, Any],
+    ) -> None:
+        super().__init__(
+            model,
+            params,
+            cov,
+            scale,
+            cov_type=options["cov_type"],
+            use_t=options["use_t"],
+            converged=converged,
+            fit_options=options,
+        )
+        register_row_data(self, "trend", "reduced_form")
+        self._title, self._fit_notes, self._ratio = model._title, list(notes), ratio
+        self._by_entity, self._by_period = model._effects_at(params)
+        if self.cov_type == "cluster":
+            self.df_resid_inference = model._layout.n_entities - 1
+        elif self.cov_type == "driscoll-kraay":
+            self.df_resid_inference = model._layout.n_periods - 1
+            self.cov_kwds["maxlags"] = options["maxlags"]
+
+    @property
+    def _effects_grid(self) -> Array:
+        return Effects(self._by_entity, self._by_period).grid
+
+    @property
+    def _has_entity_effects(self) -> bool:
+        return bool(self.model._fixed.entity or self.model.effects == "random")
+
+    @property
+    def entity_effects(self) -> pd.Series | None:
+        """The effect of each entity, or None if the model has none.
+
+        Fixed effects include the intercept. Random effects are best linear predictions.
+        """
+        if not self._has_entity_effects:
+            return None
+        return pd.Series(self._by_entity, self.model._layout.entities, name="effect", copy=True)
+
+    @property
+    def time_effects(self) -> pd.Series | None:
+        """The effect of each period, or None. Beside entity effects they add up to zero."""
+        if not self.model._fixed.time:
+            return None
+        return pd.Series(self._by_period, self.model._layout.periods, name="effect", copy=True)
+
+    @property
+    def variance_components(self) -> pd.Series:
+        """The variances of any "entity" and "time" effects, and of the "innovation".
+
+        For fixed effects they are the sample variances of the estimates.
+        """
+        fixed, variances = self.model._fixed, {}
+        if self._has_entity_effects:
+            spread = np.var(self._by_entity, ddof=1)
+            variances["entity"] = spread if fixed.entity else self._ratio * self.scale
+        if fixed.time:
+            variances["time"] = np.var(self._by_period, ddof=1)
+        return pd.Series(variances | {"innovation": self.scale}, name="variance")
+
+    @cache_readonly
+    def resid(self) -> Array:
+        """The innovations, B (A y - X b - effects)."""
+        sample = self.model._sample
+        errors = sample.residuals(self.params) - self._effects_grid
+        return self.model._layout.from_grid(sample.filter(sample.lam(self.params), errors))
+
+    def _in_sample(self, which: str, effects: bool = True) -> Array:
+        model, offset = self.model, self._effects_grid * effects
+        if model.exog is None:
+            raise ValueError("The data was removed from these results. Give predict the data.")
+        return model._predict(self.params, model.exog, model._layout, offset, which)
+
+    @cache_readonly
+    def trend(self) -> Array:
+        """X b plus the effects."""
+        return self._in_sample("trend")
+
+    @cache_readonly
+    def reduced_form(self) -> Array:
+        """The expected response given the regressors and the effects, A^-1 ``trend``."""
+        return self._in_sample("reduced_form")
+
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: str = "reduced_form",
+        effects: bool = True,
+    ) -> Any:
+        """Predict the response, for the fitted regressors or for new ones.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            Every entity in one or more periods, with the entity and time columns or index of the
+            fit. Without such keys the rows must be those of the fit.
+        transform : bool
+            Pass ``exog`` through the formula.
+        which : {"reduced_form", "trend"}
+            A^-1 (X b + effects), or X b + effects.
+        effects : bool
+            Include the estimated effects. Time effects exist only for the periods of the fit.
+        """
+        model = self.model
+        if exog is None:
+            return model.data.wrap_output(self._in_sample(which, effects), "rows")
+        table = model._new_table(exog, transform)
+        layout = model._layout.for_new(table)
+        offset = self._by_entity * effects
+        if effects and model._fixed.time:
+            known = locate(layout.periods, model._layout.periods)
+            if known.min() < 0:
+                raise ValueError(
+                    f"The fit has no time effect for {some(layout.periods[known < 0])}. Label the "
+                    "rows with a period whose effect should apply, or pass effects=False."
+                )
+            offset = offset + self._by_period[known, None]
+        design = model._new_exog(table, layout.lag, transform)
+        values = model._predict(self.params, design, layout, offset, which)
+        return values if table.index.name == NO_INDEX else pd.Series(values, table.index)
+
+    @cache_readonly
+    def rsquared(self) -> float:
+        """One minus the share of the response's variation that is left in ``resid``.
+
+        It counts the effects and the neighbours' responses as explaining.
+        """
+        return float(1 - np.mean(self.resid**2) / np.var(self.model.endog))
+
+    @cache_readonly
+    def _squared_correlations(self) -> list[float]:
+        model = self.model
+        within = model._fixed or FixedEffects.named("entity")
+        y, fit = map(model._layout.to_grid, (model.endog, self._in_sample("reduced_form", False)))
+        pairs = [(within.remove(y), within.remove(fit)), (y.mean(0), fit.mean(0)), (y, fit)]
+        return [squared_correlation(a.ravel(), b.ravel()) for a, b in pairs]
+
+    @property
+    def rsquared_within(self) -> float:
+        """``rsquared_overall`` after removing the fixed effects, or else the entities' means."""
+        return self._squared_correlations[0]
+
+    @property
+    def rsquared_between(self) -> float:
+        """``rsquared_overall`` for the entities' means."""
+        return self._squared_correlations[1]
+
+    @property
+    def rsquared_overall(self) -> float:
+        """The squared correlation of the response and A^-1 X b, which leaves out the effects."""
+        return self._squared_correlations[2]
+
+    @cache_readonly
+    def durbin_watson(self) -> float:
+        """The Durbin-Watson statistic within entities (Bhargava, Franzini and Narendranathan 1982).
+
+        It uses the innovations less each entity's mean, and is near 2 without serial correlation.
+        """
+        layout = self.model._layout
+        if not layout.periods_in_order:
+            warn(
+                f"The Durbin-Watson statistic takes the periods in the order {some(layout.periods)}"
+                ". Use numbers, dates or an ordered categorical for time if that is wrong."
+            )
+        grid = layout.to_grid(self.resid)
+        return float(np.sum(np.diff(grid, axis=0) ** 2) / np.sum((grid - grid.mean(axis=0)) ** 2))
+
+    def test_normality(self) -> HypothesisTest:
+        """The Jarque-Bera test on the innovations; see ``normality_test``."""
+        from ..stats.residuals import normality_test
+
+        return normality_test(self)
+
+    def _simulate_endog(self, rng: np.random.Generator) -> Array:
+        """A response drawn from the fitted model; random effects are drawn anew."""
+        model, sample = self.model, self.model._sample
+        shocks = rng.normal(0, np.sqrt(self.scale), sample.grid.shape[:2])
+        effects: Array | float = self._effects_grid
+        if model.effects == "random":
+            effects = rng.normal(0, np.sqrt(self._ratio * self.scale), sample.n_entities)
+            if model.error_structure == "kkp":
+                shocks, effects = shocks + effects, 0.0
+        errors = model._operator.solve(sample.lam(self.params), shocks.T).T
+        return model._predict(
+            self.params, model.exog, model._layout, effects + errors, "reduced_form"
+        )
+
+    def _sample_facts(self) -> Facts:
+        model, effects = self.model, self.model.effects
+        if effects == "random" and "lambda" in model._spatial_names:
+            effects += f" ({model.error_structure})"
+        facts = super()._sample_facts()
+        sizes = [
+            ("No. Entities", f"{model._layout.n_entities:,}"),
+            ("No. Periods", f"{model._layout.n_periods:,}"),
+        ]
+        return [*facts[:3], ("Effects", effects), facts[3], *sizes, *facts[4:]]
+
+    def _method_facts(self) -> Facts:
+        return []
+
+    def _fit_facts(self) -> Facts:
+        facts = [
+            ("R-squared", f"{self.rsquared:.4f}"),
+            ("R-squared (within)", f"{self.rsquared_within:.4f}"),
+            ("R-squared (overall)", f"{self.rsquared_overall:.4f}"),
+            *self._method_facts(),
+            ("Scale", number(self.scale)),
+        ]
+        if self.model.effects == "random":
+            facts.append(("Var. of effects", number(self._ratio * self.scale)))
+        if self.model._layout.periods_in_order:
+            facts.append(("Durbin-Watson", f"{self.durbin_watson:.3f}"))
+        return [*facts, ("Prob (Jarque-Bera)", f"{self.test_normality().pvalue:.3g}")]
+
+    def _notes(self) -> list[str]:
+        notes = super()._notes() + self._fit_notes
+        if self.model.effects == "random" and self._ratio == 0:
+            notes.append("The variance of the effects is estimated at its lower bound, zero.")
+        if self.cov_type == "driscoll-kraay":
+            notes.append(f"Driscoll-Kraay covariance with maxlags={self.cov_kwds['maxlags']}.")
+        if "rho" in self.model._spatial_names:
+            notes.append(
+                "With a spatial lag the coefficients are not marginal effects: see impacts()."
+            )
+        return notes

@@ -1,0 +1,92 @@
+"""The variables of a panel as grids, and the transformations that the estimators apply."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.operator import Operator
+from .effects import FixedEffects, lag_grid
+
+
+class Effects(NamedTuple):
+    """A value for each entity and for each period; zeros where the model has no such effects."""
+
+    entity: Array
+    time: Array
+
+    @property
+    def grid(self) -> Array:
+        return self.entity + self.time[:, None]
+
+
+class Sample:
+    """``grid`` is indexed by period, entity and column: X, then W y if there is a lag, then y.
+
+    Parameter vectors hold the coefficients and then ``spatial_names``.
+    """
+
+    def __init__(
+        self, exog: Array, endog: Array, operator: Operator, spatial_names: Sequence[str]
+    ) -> None:
+        self.operator, self.operators = operator, [operator] * len(spatial_names)
+        self.has_lag, self.has_error = "rho" in spatial_names, "lambda" in spatial_names
+        self.n_periods, self.n_entities, self.k = exog.shape
+        lagged = [self.lag(endog)] if self.has_lag else []
+        self.grid = np.dstack([exog, *lagged, endog])
+
+    def lag(self, grid: Array) -> Array:
+        return lag_grid(self.operator.matrix, grid)
+
+    def lam(self, params: Array) -> float:
+        return float(params[-1]) if self.has_error else 0.0
+
+    def combination(self, params: Array) -> Array:
+        """The weights of the columns in A y - X b."""
+        return np.append(-params[: self.k + self.has_lag], 1)
+
+    def residuals(self, params: Array) -> Array:
+        """A y - X b."""
+        return self.grid @ self.combination(params)
+
+    def filter(self, lam: float, grid: Array) -> Array:
+        """B times each period."""
+        return grid - lam * self.lag(grid) if lam else grid
+
+    def loading(self, lam: float) -> Array:
+        """B 1, which is how a time effect enters filtered data."""
+        return 1 - lam * self.operator.matrix.sum(axis=1)
+
+    def within(self, fixed: FixedEffects, lam: float, grid: Array) -> Array:
+        """Filter, then remove the effects."""
+        return fixed.remove(self.filter(lam, grid), self.loading(lam))
+
+    def fixed_effects(self, fixed: FixedEffects, params: Array) -> Effects:
+        """The least squares effects. With both kinds, those of the periods add up to zero."""
+        resid, lam = self.residuals(params), self.lam(params)
+        entity, time = resid.mean(axis=0) * fixed.entity, np.zeros(self.n_periods)
+        if fixed.time:
+            loading = self.loading(lam)
+            time = self.filter(lam, resid - entity) @ loading / (loading @ loading)
+        return Effects(entity, time)
+
+    def expected_columns(self, params: Array, time_effects: Array | float = 0.0) -> Array:
+        """X, and the expectation of W y if there is a lag, leaving out any entity effects."""
+        exog = self.grid[..., : self.k]
+        if not self.has_lag:
+            return exog
+        signal = (exog @ params[: self.k]).T + time_effects
+        return np.dstack(
+            [exog, (self.operator.matrix @ self.operator.solve(params[self.k], signal)).T]
+        )
+
+    def logdet(self, theta: Array) -> float:
+        """ln|A| + ln|B|."""
+        return sum(self.operator.logdet.value(float(value)) for value in theta)
+
+    def logdet_derivatives(self, params: Array) -> tuple[Array, Array]:
+        """The gradient and Hessian of ``logdet`` with respect to all the parameters."""
+        terms = [self.operator.expansion(float(value)).values[1:] for value in params[self.k :]]
+        slope, curvature = -np.pad(np.transpose(terms), ((0, 0), (self.k, 0)))
+        return slope, np.diag(curvature)
