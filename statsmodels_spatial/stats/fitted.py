@@ -114,8 +114,8 @@ def _rows_by_index(table: pd.DataFrame, used: pd.Index) -> Array:
     rows = table.index.get_indexer(used) if table.index.is_unique else np.array([-1])
     if rows[0] < 0 or (np.diff(rows) <= 0).any():
         raise ValueError(
-            "The rows of the fit cannot be found in its data, which has been sorted or cut in "
-            "place since, or has a repeated index. Fit again, on data with a unique index."
+            "The rows of the fit cannot be found in its data, which has been changed since "
+            "or has a repeated index. Fit again, on data with a unique index."
         )
     return rows
 

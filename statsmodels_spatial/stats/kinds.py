@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from statsmodels.base.model import Model, Results
 from statsmodels.regression.linear_model import OLS, RegressionResults
 
 from .._compat import unwrap
@@ -15,7 +16,7 @@ from .projection import basis_of, residuals
 
 def is_results(value: Any) -> bool:
     """Whether ``value`` is a fit, or a model whose fit was probably meant, rather than numbers."""
-    return hasattr(type(unwrap(value)), "cov_params") or hasattr(type(value), "fit")
+    return isinstance(unwrap(value), Results | Model)
 
 
 def is_least_squares(results: Any) -> bool:

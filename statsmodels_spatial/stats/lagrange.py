@@ -34,6 +34,7 @@ _LABELS = {
     "durbin": ("LM test for the Durbin model", "rho = 0 and WX has no effect"),
     "durbin_error": ("LM test for the Durbin error model", "lambda = 0 and WX has no effect"),
 }
+_DESCRIPTIONS = {None: "the model as fitted", "lag": "a spatial lag", "error": "spatial errors"}
 _MODELS = {None: "OLS", "lag": "SpatialLag", "error": "SpatialError"}
 _MODELS_WITH_WX = {None: "SLX", "lag": "SpatialDurbin", "error": "SpatialDurbinError"}
 _INDISTINCT = (
@@ -107,9 +108,8 @@ def lm_tests(
 
     choice, reason = _decide(tests, alpha)
     suggested = (_MODELS_WITH_WX if is_lag.any() else _MODELS)[choice]
-    notes = [
-        f"At the {100 * alpha:g}% level the usual decision rule points to {suggested}. {reason}"
-    ]
+    rule = f"At the {100 * alpha:g}% level the usual decision rule points to"
+    notes = [f"{rule} {_DESCRIPTIONS[choice]}: {suggested}. {reason}"]
     wx_test = "robust_wx" if choice == "lag" else "wx"
     if wx_test in tests and tests[wx_test].pvalue < alpha:
         notes.append(f"The test {wx_test} rejects, so consider {_MODELS_WITH_WX[choice]} as well.")
