@@ -1,0 +1,127 @@
+"""Fitting the spatial probit, and reporting what went wrong."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
+
+from .._checks import warn
+from .._typing import Array
+from ..exceptions import ConvergenceWarning, SpatialWarning
+from . import ep, outcomes
+from .ris import Simulator
+from .search import Objective, Summit, climb, differences
+
+_FLAT = 1e-6  # a curvature this small, against the expected one, is none
+_MAX_SIMULATION_ERROR, _MIN_EFFECTIVE_DRAWS = 0.1, 50
+UNSETTLED = (
+    "Expectation propagation did not converge, so the likelihood is inexact. That happens when "
+    "the dependence is extreme; check the weights, and compare method='ris'."
+)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit in the caller's units; ``point`` is in those of the model's ``_sample``."""
+
+    params: Array
+    cov: Array
+    point: ep.Point
+    llf_probit: float
+    converged: bool
+    iterations: int
+    notes: list[str]
+
+
+def estimate(
+    model: Any,
+    start: Array | None,
+    simulation: tuple[int, int] | None,
+    maxiter: int,
+    tick: Callable[[], object],
+) -> Estimate:
+    """Maximise by expectation propagation and, given (draws, seed), go on by simulation."""
+    sample, operator = model._sample, model._operator
+    beta, llf_probit = outcomes.plain_probit(sample.signs, sample.exog)
+    margins = sample.signs * (sample.exog @ beta)
+    outcomes.refuse_separation(margins, "the regressors")
+    separated = outcomes.quasi_separation(
+        margins, model.exog[sample.precision.order], model.exog_names
+    )
+
+    objective: Objective = partial(ep.evaluate, sample)
+    first = ep.evaluate(sample, np.append(beta, 0.0) if start is None else start)
+    summit = climb(objective, first, operator, maxiter, tick)
+    point, iterations = summit.point, summit.iterations
+    if sample.is_lag:
+        index = sample.at(point.params)[1]
+        outcomes.refuse_separation(sample.signs * index, "the regressors and their spatial lags")
+    if simulation:
+        objective = Simulator(sample, point, *simulation)
+        summit = climb(objective, objective(point.params), operator, maxiter, tick)
+        iterations += summit.iterations
+        tuned = ep.evaluate(sample, summit.point.params, point.sites)
+        point = Simulator(sample, tuned, *simulation)(tuned.params)
+
+    core, root = differences(objective, summit.point, operator, tick)
+    curvatures, axes = np.linalg.eigh(core)
+    spread = np.linalg.solve(root @ model._scaling, axes)
+    cov = (spread / np.maximum(np.abs(curvatures), _FLAT**2)) @ spread.T
+
+    failure = None if separated else _failure(model, summit, curvatures[0] < _FLAT)
+    problems = [
+        (separated, PerfectSeparationWarning),
+        (outcomes.rare_outcome(sample.signs, len(cov)), SpatialWarning),
+        (failure, ConvergenceWarning),
+        (None if point.settled else UNSETTLED, ConvergenceWarning),
+        (too_few_draws(point, simulation[0]) if simulation else None, SpatialWarning),
+    ]
+    for message, category in problems:
+        if message:
+            warn(message, category)
+    return Estimate(
+        np.linalg.solve(model._scaling, point.params),
+        cov,
+        point,
+        llf_probit,
+        summit.converged and point.settled and not separated,
+        iterations,
+        [message for message, _ in problems if message],
+    )
+
+
+def _failure(model: Any, summit: Summit, is_flat: bool) -> str | None:
+    if summit.at_edge:
+        low, high = model._operator.interval
+        return (
+            f"{model._spatial_names[0]} = {summit.point.params[-1]:.6g} is at the edge of its "
+            f"admissible interval ({low:.6g}, {high:.6g}), so the standard errors and the impacts "
+            "are unreliable. Look for a trend that the regressors miss, and check the weights."
+        )
+    if not summit.converged:
+        return (
+            "The search for the maximum likelihood did not converge. Raise maxiter, or give "
+            "start_params."
+        )
+    if is_flat:
+        return (
+            "The likelihood is flat at the estimates: the data cannot tell some parameters apart, "
+            "and their standard errors are meaningless. Use more data or a simpler model."
+        )
+    return None
+
+
+def too_few_draws(point: ep.Point, draws: int) -> str | None:
+    """A message if the simulated likelihood, or the estimate of its error, cannot be trusted."""
+    error = point.simulation_error
+    effective = 2 / (error**2 + 2 / draws)
+    if error <= _MAX_SIMULATION_ERROR and effective >= _MIN_EFFECTIVE_DRAWS:
+        return None
+    return (
+        f"draws={draws} is too few for this problem: they are worth about {effective:.0f} of equal "
+        f"weight, and the log-likelihood has a simulation error of {error:.2g} or more. Try "
+        f"draws={max(10 * draws, 500)}, or method='ep'."
+    )

@@ -1,0 +1,147 @@
+"""The normal distribution of the latent response, whose precision is Q = A'A."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import check_dense_size
+from .._typing import Array, Sparse
+from ..linalg.frontal import Cholesky, FrontalPattern
+from ..linalg.operator import Operator
+
+
+class Precision:
+    """Q for any rho, on one analysed pattern.
+
+    Regions are in the order of elimination: ``order`` has their positions in the weights. It does
+    not depend on the order of the caller's rows, and so neither do simulated results.
+    ``max_power`` is the highest p for which the diagonal of A^-1 W^p will be wanted.
+    """
+
+    def __init__(self, operator: Operator, max_power: int = 1) -> None:
+        self.operator, self.n = operator, operator.n
+        w = operator.matrix[operator.internal_order][:, operator.internal_order]
+        check_dense_size(
+            int(np.diff(w.indptr).max()),
+            "A region with so many neighbours",
+            "Use weights with fewer links.",
+        )
+        links = abs(w) + sparse.eye_array(self.n, format="csr")
+        reached = links
+        for _ in range(max_power - 1):
+            reached = reached @ links
+        pattern = _cross_product(links, reached)
+        self.pattern = FrontalPattern(pattern + pattern.T)
+        self.order = operator.internal_order[self.pattern.order]
+        self.w = w = w[self.pattern.order][:, self.pattern.order]
+        self._linear, self._quadratic = map(self._on_pattern, (w + w.T, _cross_product(w, w)))
+
+    def _on_pattern(self, matrix: Sparse) -> Array:
+        return np.asarray(sparse.csr_array(matrix)[self.pattern.rows, self.pattern.columns]).ravel()
+
+    def factor(self, rho: float, added: Array | float = 0.0) -> Cholesky:
+        """The factor of Q + diag(``added``)."""
+        values = rho * (rho * self._quadratic - self._linear)
+        values[self.pattern.diagonal] += 1 + added
+        return Cholesky(self.pattern, values)
+
+    def slope_trace(self, rho: float, values: Array) -> float:
+        """tr(S dQ/drho), for the symmetric S that has ``values`` on the pattern."""
+        products = values * (2 * rho * self._quadratic - self._linear)
+        return float(2 * products.sum() - products[self.pattern.diagonal].sum())
+
+    def symmetric(self, values: Array) -> Sparse:
+        """The symmetric matrix that has ``values`` on the pattern."""
+        pattern = self.pattern
+        lower = sparse.csr_array((values, (pattern.rows, pattern.columns)), self.w.shape)
+        return lower + sparse.triu(lower.T, 1)
+
+
+def _cross_product(a: Sparse, b: Sparse) -> Sparse:
+    if a.nnz > 0.1 * a.shape[0] ** 2:
+        return sparse.csr_array(a.toarray().T @ b.toarray())
+    return sparse.csr_array(a.T @ b)
+
+
+class Latent:
+    """The latent response at one value of rho (or of lambda, if ``is_lag`` is false)."""
+
+    def __init__(self, precision: Precision, rho: float, is_lag: bool) -> None:
+        self.precision, self.rho, self.is_lag = precision, float(rho), is_lag
+        self.factor = precision.factor(rho)
+
+    @cached_property
+    def covariances(self) -> Array:
+        """Q^-1 on the pattern."""
+        return self.factor.selected_inverse()
+
+    @property
+    def variances(self) -> Array:
+        return self.covariances[self.precision.pattern.diagonal]
+
+    @property
+    def logdet_slope(self) -> float:
+        """The derivative of ln|Q| in rho."""
+        return self.precision.slope_trace(self.rho, self.covariances)
+
+    def filter(self, values: Array, transpose: bool = False) -> Array:
+        """A ``values``, or A' ``values``."""
+        w = self.precision.w
+        return values - self.rho * ((w.T if transpose else w) @ values)
+
+    def times_precision(self, values: Array) -> Array:
+        return self.filter(self.filter(values), transpose=True)
+
+    def times_slope(self, values: Array) -> Array:
+        """dQ/drho ``values``."""
+        w = self.precision.w
+        return -(w.T @ self.filter(values) + self.filter(w @ values, transpose=True))
+
+    def solve(self, values: Array) -> Array:
+        """A^-1 ``values``."""
+        if not values.size:
+            return values
+        result = self.factor.solve(self.filter(values, transpose=True))
+        # Q has the square of A's condition number; one refinement wins those digits back.
+        return result + self.factor.solve(self.filter(values - self.filter(result), transpose=True))
+
+    def mean(self, trend: Array) -> Array:
+        """The expected latent response for the trend X b, or for each column of X."""
+        return self.solve(trend) if self.is_lag else trend
+
+    def own_multipliers(self, max_power: int) -> Array:
+        """The diagonals of ``mean(W^p)``, a column for each p from zero."""
+        precision = self.precision
+        power, columns = sparse.eye_array(precision.n, format="csr"), []
+        covariances = precision.symmetric(self.covariances)
+        for p in range(max_power + 1):
+            power = precision.w @ power if p else power
+            if self.is_lag:  # A^-1 W^p = Q^-1 A'W^p, and the pattern covers that of A'W^p
+                product = power - self.rho * _cross_product(precision.w, power)
+                columns.append(covariances.multiply(product).sum(axis=0))
+            else:
+                columns.append(power.diagonal())
+        return np.column_stack(columns)
+
+
+@dataclass
+class Sample:
+    """The data in the order of ``precision``; ``signs`` is +1 where y = 1 and -1 elsewhere."""
+
+    precision: Precision
+    signs: Array
+    exog: Array
+    is_lag: bool
+    _latest: tuple[Latent, Array] | None = None
+
+    def at(self, params: Array) -> tuple[Latent, Array, Array]:
+        """The distribution, its mean, and the slopes of the mean in each parameter."""
+        if self._latest is None or self._latest[0].rho != params[-1]:
+            latent = Latent(self.precision, params[-1], self.is_lag)
+            self._latest = latent, latent.mean(self.exog)
+        latent, columns = self._latest
+        mean = columns @ params[:-1]
+        in_rho = latent.solve(self.precision.w @ mean) if self.is_lag else np.zeros(len(mean))
+        return latent, mean, np.column_stack([columns, in_rho])

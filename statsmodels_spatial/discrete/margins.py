@@ -1,0 +1,142 @@
+"""Marginal effects with the interface of statsmodels' ``get_margeff``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._checks import check_alpha, check_option, some
+from .._typing import Array
+from ..base.impacts import KINDS
+from ..base.tables import Summarizable, Summary, estimate_headers, estimates_table, facts_table
+from .effects import Effects
+
+_LABELS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
+_SUMMARIES = {"mean": np.mean, "median": np.median, "zero": lambda column: 0.0}
+
+
+class MarginalEffects(Summarizable):
+    """What ``SpatialProbitResults.get_margeff`` returns.
+
+    Attributes
+    ----------
+    margeff : ndarray
+        An effect for each regressor; with ``at="all"``, a row of them for each region.
+    margeff_se, margeff_cov : ndarray or None
+        Standard errors and covariances by the delta method; None with ``at="all"``.
+    margeff_options : dict
+        ``at``, ``method`` and ``kind``.
+    """
+
+    def __init__(
+        self, names: list[str], response: str, options: dict[str, str], effects: Array, cov: Any
+    ) -> None:
+        self._names, self._response, self.margeff_options = names, response, options
+        self.margeff, self.margeff_cov = effects, cov
+        self.margeff_se = None if cov is None else np.sqrt(np.maximum(np.diag(cov), 0))
+
+    def _errors(self) -> Array:
+        if self.margeff_se is None:
+            raise ValueError("With at='all' only margeff is available. Use at='overall'.")
+        return self.margeff_se
+
+    @property
+    def tvalues(self) -> Array:
+        """The z-values; zero for an effect that the model fixes at zero."""
+        errors = self._errors()
+        return np.divide(self.margeff, errors, out=np.zeros(len(errors)), where=errors > 0)
+
+    @property
+    def pvalues(self) -> Array:
+        """Two-sided p-values."""
+        return 2 * special.ndtr(-np.abs(self.tvalues))
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Normal intervals at the level 1 - ``alpha``."""
+        check_alpha(alpha)
+        half_widths = np.outer(self._errors(), special.ndtri([alpha / 2, 1 - alpha / 2]))
+        return self.margeff[:, None] + half_widths
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row for each regressor, under statsmodels' column titles."""
+        columns = [self.margeff, self._errors(), self.tvalues, self.pvalues, self.conf_int(alpha)]
+        titles = ["Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
+        label = _LABELS[self.margeff_options["method"]]
+        return pd.DataFrame(np.column_stack(columns), self._names, [label, *titles])
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The effects as a table."""
+        frame, options = self.summary_frame(alpha), self.margeff_options
+        frame.columns = estimate_headers(alpha, first=frame.columns[0])
+        facts = facts_table(
+            [("Dep. Variable", self._response), ("Effect", options["kind"])],
+            [("Method", options["method"]), ("At", options["at"])],
+            "Spatial Probit Marginal Effects",
+        )
+        return Summary([facts, estimates_table(frame)])
+
+    def __repr__(self) -> str:
+        return repr(self.margeff) if self.margeff_se is None else super().__repr__()
+
+
+def marginal_effects(
+    results: Any, options: dict[str, str], atexog: Any, dummy: bool, count: bool
+) -> MarginalEffects:
+    """The work of ``get_margeff``."""
+    at, method, kind = options["at"], options["method"], options["kind"]
+    check_option("at", at, ("overall", *_SUMMARIES, "all"))
+    check_option("method", method, tuple(_LABELS))
+    check_option("kind", kind, KINDS)
+    model = results.model
+    names, selector = model._variables
+    is_regressor = selector[:, 0].any(axis=1)
+    if method.endswith("ex") and (dummy or count):
+        raise ValueError(f"method={method!r} is not allowed for discrete variables. Use 'dydx'.")
+    if method.endswith("ex") and not is_regressor.all():
+        lag_only = [name for name, own in zip(names, is_regressor, strict=True) if not own]
+        raise ValueError(
+            f"method={method!r} needs the values of {some(lag_only)}, of which the model has only "
+            "the spatial lag. Use 'dydx' or 'eydx'."
+        )
+    values = model._design_matrix() @ selector[:, 0].T
+    is_binary = is_regressor & np.isin(values, (0, 1)).all(axis=0)
+    is_count = is_regressor & ~is_binary & ((values % 1 == 0) & (values >= 0)).all(axis=0)
+    dummies, counts = (
+        np.flatnonzero(is_binary & bool(dummy)),
+        np.flatnonzero(is_count & bool(count)),
+    )
+    effects = Effects(model, _design_at(model, at, atexog), method, (*dummies,), (*counts,))
+    row, cov = KINDS.index(kind), results.cov_params()
+    if at == "all":
+        local = effects.local(results.params)[row]
+        return MarginalEffects(names, model.endog_names, options, local, None)
+    average, slopes = (part[row] for part in effects.linearized(results.params, cov))
+    return MarginalEffects(names, model.endog_names, options, average, slopes @ cov @ slopes.T)
+
+
+def _design_at(model: Any, at: str, atexog: Any) -> Array:
+    """The design matrix with the chosen values in every region, and their lags to match."""
+    exog, names, selector = model.exog.copy(), model.exog_names, model._variables[1]
+    if isinstance(atexog, Mapping):
+        for key, value in atexog.items():
+            if key not in names and key not in range(len(names)):
+                raise ValueError(f"atexog has {key!r}; the columns are {some(names, 20)}.")
+            exog[:, names.index(key) if key in names else key] = value
+    elif atexog is not None:
+        if np.shape(atexog) not in (exog.shape, exog.shape[1:], (1, len(names))):
+            raise ValueError(f"atexog needs a value for each of {some(names, 20)}.")
+        exog[:] = atexog
+    if not np.isfinite(exog).all():
+        raise ValueError("atexog has missing or infinite values. Give finite ones.")
+    for lags in selector:
+        if at in _SUMMARIES:
+            for j in np.flatnonzero(lags.any(axis=0)):
+                exog[:, j] = _SUMMARIES[at](exog[:, j])
+        if lags[0].any():
+            column = exog @ lags[0]
+            for lag in lags[1:]:
+                column = model._layout.lag(column)
+                exog[:, lag > 0] = column[:, None]
+    return exog
