@@ -84,7 +84,7 @@ def test_a_restriction_that_sets_no_coefficient_to_zero():
         (
             {"name": "SpatialLag", "durbin": ["PA"]},
             "SpatialError",
-            "lacks the spatial lags of 'RLS",
+            "lacks the lags of 'RLS",
         ),
     ],
 )
@@ -150,6 +150,7 @@ def test_common_factor_agrees_with_spreg():
         sms.common_factor_test(java("SpatialError"))
 
 
+@pytest.mark.filterwarnings("ignore:The test is approximate")
 @pytest.mark.parametrize("name", MAPS)
 def test_common_factor_agrees_with_the_delta_method(name):
     w = MAPS[name]
@@ -172,7 +173,7 @@ def test_common_factor_with_unequal_row_sums_and_with_all_dummies():
     w = MAPS["unstandardised"]
     data = draw_data(w, lam=0.5).assign(one=1.0)
     error = fit("SpatialError", "y ~ x1", data, w, None)
-    with pytest.raises(ValueError, match="lag of the constant"):
+    with pytest.warns(sms.SpatialWarning, match="lag of the constant"):
         sms.lr_test(error, fit("SpatialDurbin", "y ~ x1", data, w, None))
     durbin = fit("SpatialDurbin", "y ~ x1 + W(x1) + W(one)", data, w, None)
     assert sms.lr_test(error, durbin).df == sms.common_factor_test(durbin).df == 2

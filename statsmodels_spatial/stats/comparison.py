@@ -15,7 +15,7 @@ from ..base.impacts import KINDS
 from ..base.results import SpatialResultsMixin
 from ..base.tables import Summarizable, Summary, Table, number
 from .fitted import model_of
-from .kinds import is_results, likelihood_kind, log_likelihood
+from .kinds import initial_periods, is_results, likelihood_kind, log_likelihood
 
 _FIT_LABELS = {"nobs": "No. Observations", "llf": "Log-Likelihood", "aic": "AIC", "bic": "BIC"}
 _STAR_LEVELS = (0.1, 0.05, 0.01)
@@ -151,6 +151,9 @@ def compare(
             blocks[name] |= _impacts(fit, blocks[name]["params"]) if impacts else {}
         except (NotImplementedError, ValueError) as error:
             notes.append(f"{name} has no impacts. {error}")
+    dynamic = [name for name, fit in fits.items() if initial_periods(fit.model)]
+    if impacts and dynamic:
+        notes.append(f"The impacts of {', '.join(dynamic)} are those of the short run.")
     criteria = pd.DataFrame({name: _criteria(fit) for name, fit in fits.items()})
     has_likelihood = criteria.loc["llf"].notna()
     if not has_likelihood.all():

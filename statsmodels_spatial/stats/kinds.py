@@ -6,12 +6,13 @@ import numpy as np
 from statsmodels.base.model import Model, Results
 from statsmodels.regression.linear_model import OLS, RegressionResults
 
+from .._checks import warn
 from .._compat import unwrap
 from .._typing import Array
 from ..base.layout import CrossSection
 from ..base.model import SpatialModel
 from .fitted import model_with_data
-from .projection import basis_of, residuals
+from .projection import basis_of, outside, residuals
 
 
 def is_results(value: Any) -> bool:
@@ -26,11 +27,16 @@ def is_least_squares(results: Any) -> bool:
 
 def is_binary(model: Any) -> bool:
     """Whether the model is a probit or a logit, spatial or not."""
-    return any(base.__name__.endswith(("Probit", "Logit")) for base in type(model).__mro__)
+    return any(base.__name__ in ("BinaryModel", "SpatialProbit") for base in type(model).__mro__)
 
 
 def is_panel(model: Any) -> bool:
     return isinstance(model, SpatialModel) and not isinstance(model._layout, CrossSection)
+
+
+def initial_periods(model: Any) -> int:
+    """How many periods only supply lags; none unless the model is a dynamic panel."""
+    return int(getattr(model, "_initial", 0))
 
 
 def spatial_parameters(model: Any) -> tuple[str, ...]:
@@ -54,8 +60,29 @@ def likelihood_kind(results: Any) -> tuple[Any, ...]:
     if is_binary(model):
         return ("binary",)
     if isinstance(model, SpatialModel) or isinstance(unwrap(results), RegressionResults):
-        return ("normal",)
+        transformed = getattr(model, "_corrected", False) or initial_periods(model)
+        return ("normal", initial_periods(model), model.effects) if transformed else ("normal",)
     return (type(model), type(getattr(model, "family", None)))
+
+
+def common_factor_notes(durbin: Any) -> tuple[str, ...]:
+    """Warn if the Durbin model lacks the lag of the constant, which the error model implies."""
+    sums = durbin._layout.lag(np.ones(len(durbin.endog)))
+    if np.ptp(sums) <= 5e-3 * np.abs(sums).max():  # equal, if the weights were rounded
+        return ()
+    basis = basis_of(durbin.exog)
+    if getattr(durbin, "effects", None) in ("time", "twoways"):
+        lacking = "the lags of the time effects, which the Durbin model lacks."
+    elif outside(sums, basis) and not outside(np.ones(len(sums)), basis):
+        lacking = "the lag of the constant. Add W() of a column of ones to the Durbin model."
+    else:
+        return ()
+    note = (
+        "The test is approximate: the rows of the weights have unequal sums, so the error model "
+        f"implies {lacking}"
+    )
+    warn(note)
+    return (note,)
 
 
 def wrong_kind(function: str, needs: str, results: Any, remedy: str = "") -> TypeError:
@@ -75,11 +102,9 @@ def least_squares(function: str, results: Any) -> tuple[Array, Array]:
     """An orthonormal basis of the regressors of an OLS or SLX fit, and its residuals."""
     model = model_with_data(results)
     if not is_least_squares(results):
-        remedy = {
-            ("rho",): "For dependence that remains in a lag model use lm_error_test.",
-            ("lambda",): "Compare it with a wider model through lr_test, or use hausman_test.",
-            ("rho", "lambda"): "Compare it with a simpler model through lr_test.",
-        }.get(spatial_parameters(model), f"Fit the model by OLS and pass that to {function}.")
+        remedy = f"Fit the model by OLS and pass that to {function}."
+        if spatial_parameters(model):
+            remedy += " To test a spatial fit use lm_error_test, lr_test or hausman_test."
         raise wrong_kind(function, "the results of OLS or SLX", results, remedy)
     if model.endog.ndim != 1 or not np.isfinite(model.endog).all():
         raise ValueError(

@@ -13,7 +13,7 @@ from ..base.model import SpatialModel
 from ..base.regressors import is_constant
 from ..base.source import numeric_frame
 from .fitted import model_with_data, numbered_table
-from .kinds import is_binary, is_panel, least_squares, spatial_parameters
+from .kinds import initial_periods, is_binary, is_panel, least_squares, spatial_parameters
 from .projection import basis_of, explained
 
 
@@ -27,7 +27,15 @@ def _innovations(function: str, results: Any) -> Array:
         )
     spatial = isinstance(model, SpatialModel)
     resid = unwrap(results).resid if spatial else least_squares(function, results)[1]
+    resid = _fitted_rows(model, resid)
     return (resid - resid.mean()) / resid.std()
+
+
+def _fitted_rows(model: Any, values: Array) -> Array:
+    """The rows that have a residual; those of a panel period by period."""
+    if not is_panel(model):
+        return values
+    return np.concatenate(model._layout.to_grid(values)[initial_periods(model) :])
 
 
 def breusch_pagan_test(
@@ -58,7 +66,7 @@ def breusch_pagan_test(
     excess = _innovations("breusch_pagan_test", results) ** 2 - 1
     model, n = results.model, len(excess)
     variables = _default_variables(results) if exog_het is None else _variables(model, exog_het)
-    basis = basis_of(variables, np.full((n, 1), n**-0.5))
+    basis = basis_of(_fitted_rows(model, variables), np.full((n, 1), n**-0.5))
     df = basis.shape[1]
     if not 0 < df < n - 1:
         raise ValueError(
@@ -66,7 +74,8 @@ def breusch_pagan_test(
             f"{df:,}. Choose them with exog_het=."
         )
     if is_panel(model):
-        statistic = _clustered(model._layout.to_grid(basis * excess[:, None]).sum(axis=0), robust)
+        scores = (basis * excess[:, None]).reshape(-1, model.w.n, df)
+        statistic = _clustered(scores.sum(axis=0), robust)
     else:
         statistic = explained(excess, basis) / (np.mean(excess**2) if robust else 2)
     name = ("Studentised " if robust else "") + "Breusch-Pagan test"
@@ -128,10 +137,8 @@ def normality_test(results: Any) -> HypothesisTest:
     """
     e = _innovations("normality_test", results)
     skewness, kurtosis = np.mean(e**3), np.mean(e**4)
-    inflation = np.ones(2)
-    if is_panel(results.model):
-        grid = results.model._layout.to_grid(e)
-        inflation = _inflation(grid)
+    model = results.model
+    inflation = _inflation(e.reshape(-1, model.w.n)) if is_panel(model) else np.ones(2)
     usable = inflation > 1e-8  # two periods less their mean are symmetric, whatever the errors
     terms = np.array([skewness**2 / 6, (kurtosis - 3) ** 2 / 24])[usable] / inflation[usable]
     return HypothesisTest._chi2(

@@ -13,7 +13,14 @@ from ..base.regressors import is_constant
 from ..formula.text import split_lag
 from ..regression.slx import SLX
 from .fitted import model_of, model_with_data
-from .kinds import is_binary, is_panel, spatial_parameters, wrong_kind
+from .kinds import (
+    common_factor_notes,
+    initial_periods,
+    is_binary,
+    is_panel,
+    spatial_parameters,
+    wrong_kind,
+)
 from .projection import basis_of, explained, outside
 
 
@@ -86,12 +93,12 @@ def common_factor_test(results: Any) -> HypothesisTest:
     *Environment and Planning A* 13, 795-800.
     """
     model, results = model_with_data(results), unwrap(results)
-    if spatial_parameters(model) != ("rho",):
+    if spatial_parameters(model) != ("rho",) or initial_periods(model):
         raise TypeError(
-            "common_factor_test needs the results of SpatialDurbin, or of another lag model with "
-            f"durbin=True, not of {type(model).__name__}."
+            "common_factor_test needs the results of SpatialDurbin, or of another static lag "
+            f"model with durbin=True, not of {type(model).__name__}."
         )
-    plain, shares, notes = _lag_shares(model)
+    plain, shares = _lag_shares(model)
     k, at = len(plain), model.data.param_names.index("rho")
     coefficients, rho = results.params[:k], results.params[at]
     # With W X = X own + Z other, the error model's b = (I - rho own) beta and t = -rho other beta.
@@ -108,12 +115,12 @@ def common_factor_test(results: Any) -> HypothesisTest:
         "theta = -rho beta, so that the Durbin model is a spatial error model",
         _wald(gap, jacobian @ results.cov_params() @ jacobian.T),
         len(gap),
-        notes + _covariance_note(results),
+        common_factor_notes(model) + _covariance_note(results),
     )
 
 
-def _lag_shares(model: Any) -> tuple[Array, Array, tuple[str, ...]]:
-    """Which columns are not lags, the lag of each as a combination of all columns, and notes."""
+def _lag_shares(model: Any) -> tuple[Array, Array]:
+    """Which columns are not lags, and the lag of each as a combination of all the columns."""
     exog, names = model.exog, np.array(model.exog_names)
     plain = np.array([not split_lag(name)[1] for name in model.exog_names], dtype=bool)
     lags, constant = model._layout.lag(exog[:, plain]), is_constant(exog[:, plain])
@@ -126,13 +133,9 @@ def _lag_shares(model: Any) -> tuple[Array, Array, tuple[str, ...]]:
             + ". Fit SpatialDurbin, or use durbin=True."
         )
     lags[:, absent] = exog[:, plain][:, absent]
-    note = (
-        "The rows of the weights have unequal sums, so the error model also has a lag of the "
-        "constant, which this fit lacks. Add W() of a column of ones for an exact match."
-    )
     norms = np.linalg.norm(exog, axis=0)
     shares = np.linalg.lstsq(exog / norms, lags, rcond=None)[0] / norms[:, None]
-    return plain, shares, (note,) if absent.any() else ()
+    return plain, shares
 
 
 def hausman_test(results: Any, other: Any = None) -> HypothesisTest:
@@ -171,6 +174,8 @@ def hausman_test(results: Any, other: Any = None) -> HypothesisTest:
     if spatial_parameters(model) != ("lambda",) or is_binary(model):
         needs = "the results of SpatialError, SpatialDurbinError or SpatialErrorGMM"
         raise wrong_kind("hausman_test", needs, results, "Fit one of them and pass that alone.")
+    if getattr(model, "_endogenous", None):
+        raise ValueError("With endogenous regressors OLS is not consistent, so there is no test.")
     lam, basis = results.params[-1], basis_of(model.exog)
     # OLS less GLS is X'B^-1 e up to a rotation, and the fit has made e orthogonal to BX.
     filtered = basis_of(basis - lam * model._layout.lag(basis))
