@@ -90,7 +90,7 @@ def load(name: str) -> Dataset:
     if name == "columbus":
         data, w = _columbus()
     elif name == "papua":
-        w = Weights(pd.read_csv(_FOLDER / "papua_weights.csv", index_col=0))
+        w = read_weights(_FOLDER / "papua_weights.csv")
         data = pd.DataFrame({"id": w.ids})
     else:
         data, w = pd.read_csv(_FOLDER / f"{name}.csv"), read_weights(_FOLDER / f"{name}.gal")

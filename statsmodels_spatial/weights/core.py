@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from .._typing import Array, Sparse
 from .convert import check_has_links, check_matrix, to_matrix
 from .ids import as_labels, check_unique, is_in_order, locate_all
 from .standardize import METHODS, rows_sum_to_one, standardized
+
+if TYPE_CHECKING:
+    from ..base.tables import Summary
 
 
 class Weights:
@@ -125,6 +129,32 @@ class Weights:
         """The dense matrix, labelled by id."""
         check_dense_size(self.n, "to_frame()", "Use the attribute sparse.")
         return pd.DataFrame(self._matrix.toarray(), index=self.ids, columns=self.ids)
+
+    def summary(self) -> Summary:
+        """A table of the links, islands, connected components and symmetry.
+
+        It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``. Components ignore the
+        direction of links, and an island that nobody links to is one by itself.
+        """
+        from .summary import summarize
+
+        return summarize(self)
+
+    def to_file(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
+        """Write a file from which ``read_weights`` gets the same ids, order and values.
+
+        Parameters
+        ----------
+        path : str or path
+            The extension is .gal, .gwt, .csv, .tsv, .txt (with tabs) or .xlsx. An existing file is
+            replaced. GAL holds only zeros and ones, and neither GAL nor GWT holds ids with spaces;
+            such weights are an error.
+        format : {"gal", "gwt", "matrix", "edges"}, optional
+            A table is a square matrix by default, and has a row for each link with "edges".
+        """
+        from .files import write_weights
+
+        write_weights(self, path, format)
 
     def _take(self, positions: Array) -> Weights:
         """The units at ``positions``, sharing cached work with other orders of the same units."""

@@ -1,0 +1,1 @@
+"""The file formats of weights, one to a module, and what they share."""

@@ -1,0 +1,138 @@
+"""Edge lists: a table with a row for each link."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._checks import some
+from ..core import Weights
+from .cells import TITLE_ROWS, Cells, Id
+from .links import Links, from_pairs, to_pairs
+from .text import is_number, is_word, parse_numbers, quoted
+
+_HEADER = ["focal", "neighbor", "weight"]
+_NEIGHBOR = "neighbou?r"
+_COLUMN_NAMES = [
+    ("focal", _NEIGHBOR),
+    ("from", "to"),
+    ("source", "target"),
+    ("origin", "dest|destination"),
+    ("id|unit|region", f"{_NEIGHBOR}|nid"),
+    ("i", "j"),
+]
+_WEIGHT = "weights?|w|wij|value"
+
+
+def _column_named(row: list[str], pattern: str) -> int | None:
+    name = re.compile(f"({pattern})([ _.]?id)?", re.IGNORECASE)
+    return next((j for j, cell in enumerate(row) if name.fullmatch(cell)), None)
+
+
+def _named_header(cells: Cells) -> tuple[int, int, int] | None:
+    """The row of a header with well-known names, and the columns of the origin and the target."""
+    for top, row in enumerate(cells.rows[:TITLE_ROWS]):
+        for names in _COLUMN_NAMES:
+            origin, target = (_column_named(row, name) for name in names)
+            if origin is not None and target is not None:
+                # Units may be called i and j, too; then they appear again.
+                later = cells.below(top + 1)
+                if not {row[origin], row[target]} & {*later.column(0), *later.column(target)}:
+                    return top, origin, target
+    return None
+
+
+def _without_titles(cells: Cells) -> Cells:
+    top = next((i for i, row in enumerate(cells.rows) if sum(map(bool, row)) > 1), 0)
+    table = cells.below(top)
+    return table.only(table.filled_columns())
+
+
+def is_edge_list(cells: Cells) -> bool:
+    """Whether a table has the column names of an edge list, or cannot be a square matrix."""
+    if _named_header(cells):
+        return True
+    table = _without_titles(cells)
+    width = max(map(len, table.rows))
+    words = sum(map(is_word, table.below(1).column(1)[:TITLE_ROWS]))
+    is_long = len(table.rows) > width + 1 and table.column(1).count("") < len(table.rows) / 2
+    return width in (2, 3) and (is_long or 0 < words == len(table.rows) - 1)
+
+
+def read_edge_list(cells: Cells, header: bool | None, decimal: str | None) -> Links:
+    """The links in a table of origins, targets and, optionally, weights."""
+    if header is not False and (found := _named_header(cells)):
+        top, origin, target = found
+        names, body = cells.rows[top], cells.below(top + 1)
+        value = _weight_column(names, origin, target, cells.lines[top])
+    else:
+        body = _without_titles(cells)
+        has_header = _starts_with_header(body) if header is None else header
+        names, width = body.rows[0] if has_header else [], len(body.rows[0])
+        origin, target, value = 0, 1, 2 if width > 2 else None
+        _check_width(body, min(width, 3))
+        body = body.below(int(has_header))
+    if not body.rows:
+        raise ValueError(f"Line {cells.lines[-1]} is a header, but no links follow it.")
+    if names:
+        _check_width(body, len(names))
+    links = _links(body, origin, target, value, decimal)
+    links.may_be_half = names != _HEADER
+    if names and value is not None and _column_named(names, _WEIGHT) != value:
+        links.may_be_distances = f"their column is called {quoted(names[value])}"
+    return links
+
+
+def _weight_column(names: list[str], origin: int, target: int, line: int) -> int | None:
+    named = _column_named(names, _WEIGHT)
+    others = [j for j, name in enumerate(names) if name and j not in (origin, target)]
+    if named is None and len(others) > 1:
+        raise ValueError(
+            f"Line {line} has the columns {some([names[j] for j in others])}, and any of them "
+            "may hold the weights. Call that one 'weight', or remove the others."
+        )
+    return next(iter(others), None) if named is None else named
+
+
+def _starts_with_header(table: Cells) -> bool:
+    first, rest = table.rows[0], table.below(1)
+    if len(first) > 2:
+        return is_word(first[2])
+    later = {*rest.column(0), *rest.column(1)} - {""}
+    if not all(map(is_word, first)) or later & set(first):
+        return False
+    if all(map(is_number, later)):
+        return True
+    raise ValueError(
+        f"Line {table.lines[0]} ({some(first)}) may be a header or a link. "
+        "Pass header=True or header=False."
+    )
+
+
+def _check_width(table: Cells, width: int) -> None:
+    for line, row in zip(table.lines, table.rows, strict=True):
+        if len(row) > width and any(row[width:]):
+            raise ValueError(
+                f"Line {line} has more than the {width} cells of this edge list. Name the columns "
+                "from, to and weight, and put quotation marks round cells that hold the separator."
+            )
+
+
+def _links(body: Cells, origin: int, target: int, value: int | None, decimal: str | None) -> Links:
+    origins, targets, lines = body.column(origin), body.column(target), np.array(body.lines)
+    texts = ["1"] * len(origins) if value is None else body.column(value)
+    if "" in origins:
+        raise ValueError(f"Line {lines[origins.index('')]} lacks the id at which its link starts.")
+    for i in [i for i, name in enumerate(targets) if not name]:
+        if value is not None and texts[i] not in ("", "0"):
+            raise ValueError(f"Line {lines[i]} has a weight but lacks the id of the neighbour.")
+        targets[i], texts[i] = origins[i], "0"
+    return from_pairs(origins, targets, parse_numbers(texts, lines, decimal, body.separator), lines)
+
+
+def edge_rows(weights: Weights) -> Iterator[list[str]]:
+    """The rows of an edge list."""
+    pairs = zip(*to_pairs(weights, spaces=True), strict=True)
+    yield list(map(Id, _HEADER))
+    for origin, target, value in pairs:
+        yield [Id(origin), Id(target), value]

@@ -1,0 +1,192 @@
+"""The links that a file lists, checked and put into a matrix."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..._checks import counted, some, warn
+from ..._typing import Array, Sparse
+from ..convert import row_of_entries
+from ..core import Weights
+from ..ids import as_labels, check_unique, locate, locate_all, parse_ids
+from .text import id_texts, number_texts, quoted
+
+_WHOLE_WITH_POINT = re.compile(r"-?\d+\.0")
+
+
+@dataclass
+class Links:
+    """What a reader found: the units, and for each link its row, column, value and line."""
+
+    units: pd.Index
+    rows: Array
+    columns: Array
+    values: Array
+    lines: Array
+    labeled: bool = True
+    n: int | None = None  # the number of units, if the file states it
+    may_be_half: bool = False  # the file may name each pair of neighbours just once
+    may_be_distances: str = ""  # why the values may not be weights
+
+
+def as_ids(texts: list[str]) -> pd.Index:
+    """Ids from their text; whole numbers that were saved as 1.0 become integers again."""
+    if all(map(_WHOLE_WITH_POINT.fullmatch, texts)):
+        texts = [text[:-2] for text in texts]
+    return parse_ids(texts)
+
+
+def unique_ids(texts: list[str], lines: Sequence[int]) -> pd.Index:
+    """The ids ``texts``, which stand on ``lines``; an empty or repeated one is an error."""
+    if "" in texts:
+        raise ValueError(f"Line {lines[texts.index('')]} lacks an id. Give each unit one.")
+    ids = as_ids(texts)
+    if not ids.is_unique:
+        again = int(ids.duplicated().argmax())
+        raise ValueError(
+            f"Line {lines[again]} repeats the id {quoted(texts[again])}. Give each unit its own."
+        )
+    return ids
+
+
+def from_pairs(origins: list[str], targets: list[str], values: Array, lines: Array) -> Links:
+    """Links between named units, which take the order in which they first appear as origins."""
+    codes, names = pd.factorize(np.array(origins + targets, dtype=object))
+    rows, columns = codes[: len(origins)], codes[len(origins) :]
+    units, listed = as_ids(names.tolist()), int(rows.max()) + 1
+    if units.dtype.kind != "i" and listed < len(units):
+        # A target may be another spelling of an origin, such as 1.0 for 1.
+        check_unique(units[:listed], "The file")
+        same = locate(units, units[:listed])
+        new = same < 0
+        same[new] = listed + np.arange(new.sum())
+        units, columns = as_ids([*names[:listed], *names[new]]), same[columns]
+    links = Links(units, rows, columns, values, lines)
+    if units.dtype.kind == "i" and listed < len(units) and units[:listed].is_monotonic_increasing:
+        place_among(links, units.sort_values())
+    return links
+
+
+def to_pairs(weights: Weights, *, spaces: bool) -> tuple[list[str], list[str], list[str]]:
+    """Origins, targets and values. An island has a zero link to itself, which keeps its place."""
+    names, matrix = np.array(id_texts(weights.ids, spaces=spaces), object), weights._matrix
+    islands = np.flatnonzero(np.diff(matrix.indptr) == 0)
+    rows, columns, values = (
+        np.insert(entries, matrix.indptr[islands], extra)
+        for entries, extra in (
+            (row_of_entries(matrix), islands),
+            (matrix.indices, islands),
+            (matrix.data, 0),
+        )
+    )
+    return names[rows].tolist(), names[columns].tolist(), number_texts(values)
+
+
+def place_among(links: Links, units: pd.Index) -> None:
+    """Renumber the links for ``units``, which include all of their own."""
+    positions = locate_all(links.units, units, "The file", "the list ids=")
+    links.units, links.rows, links.columns = units, positions[links.rows], positions[links.columns]
+
+
+def count_one_way(matrix: Sparse) -> int:
+    """The number of links that are not returned."""
+    linked = matrix.astype(bool)
+    return int((linked > linked.T).nnz)
+
+
+def to_weights(links: Links, ids: Any, symmetric: bool | None, binary: bool | None) -> Weights:
+    """The weights that ``links`` describe."""
+    if ids is not None:
+        _use_ids(links, as_labels(ids))
+    elif links.n is not None and links.n != len(links.units):
+        _add_unnamed_islands(links, links.n)
+    values = links.values
+    if binary:
+        # A distance of zero is still a link.
+        values = ((values != 0) | bool(links.may_be_distances)) & (links.rows != links.columns)
+    matrix = _matrix(links, values.astype(float))
+    if symmetric:
+        matrix = _mirrored(matrix, links)
+    weights = Weights(matrix, links.units if links.labeled else None)
+    if symmetric is None and links.may_be_half and count_one_way(matrix) == matrix.nnz:
+        warn(
+            "No link in the file is returned. Pass symmetric=True if it names each pair of "
+            "neighbours once, or symmetric=False if the links do run one way."
+        )
+    if binary is None and links.may_be_distances and np.any(matrix.data != 1):
+        warn(
+            f"The values were read as weights, but they may be distances: {links.may_be_distances}."
+            " Pass binary=True to give every link the weight 1, or binary=False to keep them."
+        )
+    return weights
+
+
+def _use_ids(links: Links, ids: pd.Index) -> None:
+    check_unique(ids, "ids=")
+    if links.n is not None and links.n != len(ids):
+        raise ValueError(
+            f"The file has {counted(links.n, 'unit')} but ids= has {len(ids):,}. Give the id of "
+            "every unit; Weights.subset takes some of them."
+        )
+    if links.labeled:
+        place_among(links, ids)
+    links.units, links.labeled = ids, True
+
+
+def _add_unnamed_islands(links: Links, n: int) -> None:
+    """Other programs leave islands out of a GWT file; only in a numbering can they be named."""
+    units = links.units
+    problem = f"The header announces {counted(n, 'unit')} but the links name {len(units):,}."
+    if units.dtype.kind == "i" and len(units) < n <= 2 * len(units):
+        first = 0 if 0 in units else 1
+        numbering = pd.RangeIndex(first, first + n)
+        if units.isin(numbering).all():
+            warn(
+                f"{problem} The units were taken to be numbered from {first}, with the islands "
+                f"{some(numbering.difference(units))}. Pass ids= to name all the units."
+            )
+            place_among(links, numbering)
+            return
+    islands = ", or pass ids= with all the units if the rest are islands" * (n > len(units))
+    raise ValueError(f"{problem} Correct line 1{islands}.")
+
+
+def _name(links: Links, unit: int) -> str:
+    return some(links.units[[unit]]) if links.labeled else f"unit {unit + 1}"
+
+
+def _matrix(links: Links, values: Array) -> Sparse:
+    rows, columns, n = links.rows, links.columns, len(links.units)
+    own = np.flatnonzero((rows == columns) & (values != 0))
+    if own.size:
+        raise ValueError(
+            f"Line {links.lines[own[0]]} makes {_name(links, rows[own[0]])} its own neighbour. "
+            "The diagonal must be zero: correct it, or check that rows and columns line up."
+        )
+    matrix = sparse.csr_array((values, (rows, columns)), shape=(n, n))
+    if matrix.nnz < len(values):
+        again = int(pd.Index(rows.astype(np.int64) * n + columns).duplicated().argmax())
+        raise ValueError(
+            f"Line {links.lines[again]} repeats the link from {_name(links, rows[again])} to "
+            f"{_name(links, columns[again])}. List each link once."
+        )
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _mirrored(matrix: Sparse, links: Links) -> Sparse:
+    linked = matrix.astype(bool)
+    returned = matrix.multiply(linked.T).tocsr()
+    rows, columns = (returned != returned.T).nonzero()
+    if rows.size:
+        line = links.lines[(links.rows == rows[0]) & (links.columns == columns[0])][0]
+        raise ValueError(
+            f"Line {line} gives {_name(links, rows[0])} and {_name(links, columns[0])} a weight "
+            "that differs from the one the other way. Make them equal, or drop symmetric=True."
+        )
+    return matrix + (matrix - returned).T
