@@ -1,0 +1,226 @@
+"""Outlier-resistant SLX, lag and Durbin models."""
+
+import numbers
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+from statsmodels.base.model import LikelihoodModel
+from statsmodels.robust.norms import RobustNorm, TukeyBiweight
+
+from .._checks import check_count, check_option, counted, warn
+from .._progress import progress_bar
+from .._typing import Array
+from ..base.layout import CrossSection
+from ..base.model import SpatialModel
+from ..base.prediction import CrossSectionPredictor
+from ..base.regressors import first_dependency
+from ..base.source import as_source
+from ..exceptions import ConvergenceWarning
+from ..linalg.maximize import Maximum, maximize
+from .likelihood import Likelihood, covariance_from_root, information_root, report_problems
+from .robust_covariance import Sandwich
+from .robust_irls import Reweighting, RobustFit, norm_weights
+from .robust_results import SpatialRLMResults, SpatialRLMResultsWrapper
+from .robust_rho import fit_jointly
+from .score_forms import ScoreForms
+
+__all__ = ["SpatialRLM"]
+
+_EDGE = 1e-4  # an estimate within this share of an end of the interval counts as on it
+
+
+class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
+    """M-estimation of y = rho W y + X b + W X t + e, which resists outliers in y and in e.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    spatial : {"lag", None}
+        None leaves out the lag of the response; with ``durbin=True`` that is the SLX model.
+    M : statsmodels.robust.norms.RobustNorm, optional
+        The norm. The default is Tukey's bisquare, ``TukeyBiweight(c=4.685)``.
+    ids : str, array_like or False, optional
+        The id of each row (with ``from_formula``, or the name of a column), matched to the labels
+        of ``w``. False matches by position.
+    durbin : bool or list of str
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop"}
+        "drop" leaves out incomplete rows and cuts the weights to match.
+
+    References
+    ----------
+    Huber (1981), Robust Statistics.
+
+    Yasin, Hakim and Warsito (2020), Regresi Spasial.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        w: Any,
+        *,
+        spatial: str | None = "lag",
+        M: Any = None,
+        ids: Any = None,
+        durbin: Any = False,
+        standardize: str | None = "auto",
+        missing: str = "raise",
+    ) -> None:
+        check_option("spatial", spatial, ("lag", None))
+        if M is not None and not isinstance(M, RobustNorm):
+            raise TypeError(
+                "M must be an instance of a norm in statsmodels.robust.norms, such as HuberT(), "
+                f"not {M!r}."
+            )
+        self.spatial, self.M = spatial, TukeyBiweight() if M is None else M
+        self._spatial_names = ("rho",) if spatial else ()
+        source = as_source(endog, exog)
+        self._prepare(source, CrossSection(source, w, ids, standardize), durbin, missing)
+        if not self.data.param_names:
+            raise ValueError("The model has no parameters. Add a regressor or an intercept.")
+
+    def fit(
+        self,
+        *,
+        rho: str = "robust",
+        cov_type: str = "sandwich",
+        use_t: bool = False,
+        maxiter: int = 500,
+        tol: float = 1e-8,
+        disp: bool = False,
+    ) -> SpatialRLMResultsWrapper:
+        """Fit by iteratively reweighted least squares.
+
+        Parameters
+        ----------
+        rho : {"robust", "ml"}
+            "robust" estimates rho with the coefficients, and treats wrong responses as missing so
+            that they do not enter their neighbours' lags. "ml" is the textbook procedure: it
+            holds rho at the maximum likelihood estimate, which outliers pull. Without a lag the
+            two are the same.
+        cov_type : {"sandwich", "HC0"}
+            "sandwich" takes the innovations to share one distribution, of any shape. "HC0" lets
+            their variances differ, and needs a larger sample.
+        use_t : bool
+            Use Student's t rather than the normal distribution for inference.
+        maxiter : int
+            The most reweighting steps; the start is not counted.
+        tol : float
+            Stop when a step moves the residuals by less than this many scales (root mean square).
+        disp : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        SpatialRLMResults
+        """
+        check_option("rho", rho, ("robust", "ml"))
+        check_option("cov_type", cov_type, ("sandwich", "HC0"))
+        check_count("maxiter", maxiter)
+        if not isinstance(tol, numbers.Real) or not 0 < float(tol) < 1:
+            raise ValueError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
+        method = self._fit_robust_rho if rho == "robust" else self._fit_ml_rho
+        with progress_bar(disp, type(self).__name__) as tick:
+            steps = Reweighting(self.endog, self.exog, tol, tick)
+            fit, cov, notes = (method if self.spatial else self._fit_plain)(
+                steps, cov_type, maxiter
+            )
+        problems = self._problems(fit, steps)
+        for problem in problems:
+            warn(problem, ConvergenceWarning)
+        fit = replace(fit, converged=not problems)
+        options = dict(rho=rho, cov_type=cov_type, use_t=use_t, maxiter=maxiter, tol=tol)  # noqa: C408
+        return SpatialRLMResultsWrapper(
+            SpatialRLMResults(self, fit, cov, problems + notes, options)
+        )
+
+    def _fit_plain(
+        self, steps: Reweighting, cov_type: str, maxiter: int
+    ) -> tuple[RobustFit, Array, list[str]]:
+        fit = steps.iterate(self.endog, self.M, maxiter)
+        return fit, self._sandwich(fit, cov_type).of_regression(self.exog), []
+
+    def _fit_robust_rho(
+        self, steps: Reweighting, cov_type: str, maxiter: int
+    ) -> tuple[RobustFit, Array, list[str]]:
+        operator = self._operator
+        fit = fit_jointly(steps, operator, self.M, maxiter)
+        at_edge = operator.reach(fit.rho) < _EDGE * abs(fit.rho)
+        place = Maximum(np.array([fit.rho]), np.nan, True, fit.steps, (at_edge,), ())
+        notes = report_problems(place, ["rho"], [operator])
+        return fit, self._sandwich(fit, cov_type).with_robust_rho(self.exog, operator), notes
+
+    def _fit_ml_rho(
+        self, steps: Reweighting, cov_type: str, maxiter: int
+    ) -> tuple[RobustFit, Array, list[str]]:
+        lag = self._layout.lag(self.endog)
+        rho, variance, notes = self._ml_rho(lag, steps)
+        fit = replace(steps.iterate(self.endog - rho * lag, self.M, maxiter), rho=rho)
+        slopes = steps.coefficients(steps.explained(lag, self._weights(fit)))
+        notes.append(
+            "rho and its standard error are those of maximum likelihood. The other standard "
+            "errors allow for its sampling error, but not for the pull of outliers on it."
+        )
+        return fit, self._sandwich(fit, cov_type).with_given_rho(self.exog, slopes, variance), notes
+
+    def _ml_rho(self, lag: Array, steps: Reweighting) -> tuple[float, float, list[str]]:
+        """The rho of ``SpatialLag``, its variance, and any notes on it."""
+        operator, k = self._operator, self.exog.shape[1]
+        block = np.column_stack([self.exog, lag, self.endog])
+        likelihood = Likelihood(block, None, True, self.nobs)
+        maximum = maximize(likelihood.profile, [operator], tick=steps.tick)
+        params, forms = likelihood.params_at(maximum.theta), ScoreForms([operator], maximum.theta)
+        slopes = np.column_stack([self.exog, forms.apply(0, self.exog @ params[:k])])
+        root = information_root(
+            slopes, k, likelihood.scale(params), forms.traces(), forms.trace_products(), self.nobs
+        )
+        notes = report_problems(maximum, ["rho"], [operator])
+        return float(params[k]), covariance_from_root(root)[k, k], notes
+
+    def _residuals(self, beta: Array, rho: float, endog: Array) -> Array:
+        return endog - rho * self._layout.lag(endog) - self.exog @ beta
+
+    def _sandwich(self, fit: RobustFit, cov_type: str) -> Sandwich:
+        return Sandwich(fit, self._residuals(fit.beta, fit.rho, fit.cleaned), self.M, cov_type)
+
+    def _weights(self, fit: RobustFit) -> Array:
+        scaled = self._residuals(fit.beta, fit.rho, fit.cleaned) / fit.sigma
+        return np.where(fit.replaced, 0.0, norm_weights(self.M, scaled))
+
+    def _problems(self, fit: RobustFit, steps: Reweighting) -> list[str]:
+        if fit.sigma < 100 * steps.smallest_scale:
+            return [
+                "The estimated scale is zero: at least half of the regions are fitted exactly, so "
+                "the weights and the standard errors mean nothing. Look for a response with many "
+                "equal values, or for too many regressors."
+            ]
+        problems = []
+        if not fit.converged:
+            problems.append(
+                f"The reweighting did not converge in {counted(fit.steps, 'step')}. Raise maxiter, "
+                "or try a gentler norm such as M=HuberT()."
+            )
+        if found := first_dependency(self.exog[self._weights(fit) > 0]):
+            problems.append(
+                "The regions with a weight above zero do not determine the coefficient of "
+                f"{self.exog_names[found[0]]!r}. Merge a rare category, or leave the term out."
+            )
+        return problems
+
+    def loglike(self, params: Any) -> NoReturn:
+        """Not available, as in statsmodels' ``RLM``."""
+        raise NotImplementedError(
+            "SpatialRLM is an M-estimator and has no likelihood, so no score, Hessian or "
+            "information either. Use cov_params and wald_test, or a maximum likelihood model."
+        )
+
+    score = hessian = information = loglike

@@ -1,0 +1,215 @@
+"""Results of the outlier-resistant models."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.wrapper import populate_wrapper
+
+from .._checks import counted, some
+from .._compat import cache_readonly, register_row_data
+from .._typing import Array
+from ..base.hypothesis import HypothesisTest
+from ..base.prediction import CrossSectionPredictions
+from ..base.results import Facts, SpatialResults, SpatialResultsWrapper
+from ..base.tables import number
+from .robust_irls import RobustFit
+
+_ROW_ARRAYS = ("weights", "sresid", "replaced", "cleaned_endog")
+_LOW_WEIGHT = 0.5
+
+
+class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
+    """Results of ``SpatialRLM``.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues
+        The coefficients, then ``rho`` if the model has a lag.
+    scale : float
+        The robust variance of the innovations. In statsmodels' ``RLM`` it is the root of this.
+    weights : Series or ndarray
+        Each region's weight: the norm's weight at ``sresid``, or zero if it is ``replaced``.
+    replaced : Series or ndarray of bool
+        Whether the response was judged wrong and treated as missing. Only a robust rho does that.
+    cleaned_endog : Series or ndarray
+        The response, with the replaced values predicted from the other regions.
+    sresid : Series or ndarray
+        Each observed response less its trend and rho times the lag of ``cleaned_endog``, over the
+        root of ``scale``. Unlike ``resid`` it is not disturbed by a wrong neighbour.
+    rsquared, mse_resid : float
+        The weighted R-squared and mean squared error. The degrees of freedom of the second are
+        the regions with a weight above zero, less the coefficients.
+    converged : bool
+    mle_retvals : dict
+        ``iterations`` is the number of reweighting steps.
+    """
+
+    _title = "Robust Spatial Model Results"
+    _method = "M-estimation"
+
+    def __init__(
+        self,
+        model: Any,
+        fit: RobustFit,
+        cov: Array,
+        notes: Sequence[str],
+        options: Mapping[str, Any],
+    ) -> None:
+        super().__init__(
+            model,
+            np.append(fit.beta, fit.rho) if model.spatial else fit.beta,
+            cov,
+            fit.sigma**2,
+            cov_type=options["cov_type"],
+            use_t=options["use_t"],
+            converged=fit.converged,
+            fit_options=options,
+        )
+        self._rho, self._fit_notes = fit.rho, list(notes)
+        self.mle_retvals = {"converged": self.converged, "iterations": fit.steps}
+        self.weights, self.replaced = model._weights(fit), fit.replaced
+        self.cleaned_endog = fit.cleaned.copy()
+        resid = model._residuals(fit.beta, fit.rho, fit.cleaned)
+        self.sresid = (resid + (model.endog - fit.cleaned)) / fit.sigma
+        self._measure_fit(resid)
+        register_row_data(self, "trend", "reduced_form")
+        self._data_attr = [*self._data_attr, *_ROW_ARRAYS]
+
+    def _measure_fit(self, resid: Array) -> None:
+        weights, endog = self.weights, self.cleaned_endog
+        center = np.average(endog, weights=weights) if self.model.k_constant else 0.0
+        ssr, total = weights @ resid**2, weights @ (endog - center) ** 2
+        self.rsquared = float(1 - ssr / total) if total > 0 else 1.0
+        self.mse_resid = float(ssr / max(np.count_nonzero(weights) - self.model.exog.shape[1], 1))
+
+    @property
+    def llf(self) -> float:
+        """Not available."""
+        return self.model.loglike(self.params)
+
+    @cache_readonly
+    def resid(self) -> Array:
+        """y - rho W y - X b, from the observed responses; see also ``sresid``."""
+        model = self.model
+        return model._residuals(self.params[: len(model.exog_names)], self._rho, model.endog)
+
+    @cache_readonly
+    def trend(self) -> Array:
+        """X b, Durbin terms included."""
+        return self.model.predict(self.params, which="trend")
+
+    @cache_readonly
+    def reduced_form(self) -> Array:
+        """The expected response given the regressors alone, (I - rho W)^-1 X b."""
+        return self.model.predict(self.params, which="reduced_form")
+
+    @property
+    def wald_model(self) -> HypothesisTest:
+        """The Wald test that every parameter but the constant is zero."""
+        tested = self._tested()
+        if not tested.any():
+            raise ValueError("The model has only a constant, so there is nothing to test.")
+        z, se = self.tvalues[tested], self.bse[tested]
+        correlation = self.cov_params()[np.ix_(tested, tested)] / np.outer(se, se)
+        statistic = z @ np.linalg.pinv(correlation, hermitian=True) @ z
+        null = "every parameter but the constant is zero"
+        return HypothesisTest._chi2("Wald test of the model", null, statistic, len(z))
+
+    def _tested(self) -> Array:
+        return ~np.isin(self.model.data.param_names, self.model._constant_names)
+
+    def downweighted(self, threshold: float = _LOW_WEIGHT) -> pd.DataFrame:
+        """The regions whose weight is below ``threshold``, the worst first.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by id (by row number if the weights have no labels), with the columns
+            ``weight``, ``sresid``, ``observed``, ``fitted`` and ``replaced``. ``fitted`` is the
+            trend plus rho times the lag of ``cleaned_endog``.
+        """
+        if not isinstance(threshold, numbers.Real) or not 0 < float(threshold) <= 1:
+            raise ValueError(f"threshold must be a weight above 0 and up to 1, not {threshold!r}.")
+        regions = self._regions()
+        low = regions[regions["weight"] < threshold]
+        return low.iloc[np.lexsort([-low["sresid"].abs(), low["weight"]])]
+
+    def _regions(self) -> pd.DataFrame:
+        if self.weights is None:
+            raise ValueError("remove_data has dropped each region's weight. Fit the model again.")
+        columns = {
+            "weight": self.weights,
+            "sresid": self.sresid,
+            "observed": self.model.endog,
+            "fitted": self.trend + self._rho * self.model._layout.lag(self.cleaned_endog),
+            "replaced": self.replaced,
+        }
+        return pd.DataFrame(columns, self.model.w.ids.rename("id"))
+
+    def plot_weights(self, *, labels: int = 10, ax: Any = None) -> Any:
+        """Plot ``sresid`` against the fitted values, coloured by each region's weight.
+
+        Parameters
+        ----------
+        labels : int
+            How many of the ``downweighted`` regions to mark with their ids.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ..graphics.robust import draw_weights
+
+        return draw_weights(self._regions(), self.downweighted(), labels, ax)
+
+    def _simulate_endog(self, rng: np.random.Generator) -> Array:
+        """A response drawn from the fitted model, with normal innovations and no outliers."""
+        errors = rng.normal(0, np.sqrt(self.scale), self.nobs)
+        return self.model._operator.solve(self._rho, self.trend + errors)
+
+    def _fit_facts(self) -> Facts:
+        facts = [
+            ("Norm", type(self.model.M).__name__),
+            ("No. Iterations", str(self.mle_retvals["iterations"])),
+            ("Scale (variance)", number(self.scale)),
+            ("Weighted R-squared", f"{self.rsquared:.3f}"),
+            ("Weighted MSE", number(self.mse_resid)),
+        ]
+        if self._tested().any():
+            test = self.wald_model
+            facts += [
+                ("Wald chi2", number(test.statistic, 3)),
+                ("Prob (Wald)", f"{test.pvalue:.3g}"),
+            ]
+        return facts
+
+    def _notes(self) -> list[str]:
+        notes, low = super()._notes() + self._fit_notes, self.downweighted().index
+        if len(low):
+            notes.append(
+                f"Weight below {_LOW_WEIGHT} in {counted(len(low), 'region')}: {some(low)}. "
+                "See downweighted()."
+            )
+        if count := int(self.replaced.sum()):
+            notes.append(
+                f"Treated as missing, and so kept out of W y: {counted(count, 'response')}."
+            )
+        if self.model.spatial:
+            notes.append(
+                "With a spatial lag the coefficients are not marginal effects: see impacts()."
+            )
+        return notes
+
+
+class SpatialRLMResultsWrapper(SpatialResultsWrapper):
+    """Puts the caller's labels on the arrays of the results."""
+
+    _wrap_attrs = {**SpatialResultsWrapper._wrap_attrs, **dict.fromkeys(_ROW_ARRAYS, "rows")}
+
+
+populate_wrapper(SpatialRLMResultsWrapper, SpatialRLMResults)
