@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from .._checks import check_alpha, check_count, check_option
+from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..formula.text import names_in, split_lag
 from ..linalg.operator import Operator
@@ -159,6 +160,7 @@ def inside_interval(operator: Operator, rhos: Array) -> Array:
     return (rhos > operator.limit(-1, rhos.min())) & (rhos < operator.limit(1, rhos.max()))
 
 
+@one_blas_thread
 def linear_impacts(
     names: Sequence[str],
     constants: Collection[str],

@@ -13,6 +13,7 @@ from statsmodels.base.model import Model
 
 from .._checks import check_option, counted, some
 from .._compat import replace_endog
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..exceptions import MissingDataError
 from ..formula.columns import check_usable_as_is
@@ -89,6 +90,7 @@ class SpatialModel(Model):
                     f"{cls.__name__} got an unexpected keyword argument {name!r}. {advice}"
                 )
 
+    @one_blas_thread
     def _prepare(
         self,
         source: Source,

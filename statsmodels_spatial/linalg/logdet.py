@@ -7,12 +7,13 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+from .._threads import threads_for_dense
 from .._typing import Array
 from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .interval import limit_from_eigenvalues, sparse_limit
 from .moments import power_traces
 from .quadrature import Quadrature, chebyshev_rule, gauss_rule, random_recurrence
-from .structure import Structure
+from .structure import Structure, as_dense
 
 EXACT_UNITS = 100_000  # up to here the value of ln|A| always comes from a factorisation
 STENCIL_WIDTH = 1e-3  # as a share of the distance to the nearest singularity
@@ -46,7 +47,8 @@ class DenseLogDet:
     @cached_property
     def _spectrum(self) -> Quadrature:
         find = linalg.eigvals if self._structure.scale is None else linalg.eigvalsh
-        values = find(self._structure.similar.toarray(), overwrite_a=True, check_finite=False)
+        with threads_for_dense(self._structure.n):
+            values = find(as_dense(self._structure.similar), overwrite_a=True, check_finite=False)
         return Quadrature(values, np.ones(len(values)))
 
     def limit(self, side: int) -> float:

@@ -13,7 +13,7 @@ from .logdet import DenseLogDet, Expansion, SparseLogDet
 from .solvers import Solver, direct_solver, iterations_needed, iterative_solver
 from .structure import Structure
 
-_ITERATIVE_UNITS = 20_000
+_ITERATIVE_UNITS = 5000
 _REMEMBERED_EXPANSIONS = 16
 
 
@@ -134,7 +134,8 @@ class Operator:
         if self.n > _ITERATIVE_UNITS and not self.structure.is_dense:
             contraction = self._contraction(rho)
             steps = iterations_needed(self.structure, contraction, tolerance)
-            # In products with W: a solve costs about 20, a factorisation about sqrt(n).
-            if columns * (steps - 20) < np.sqrt(self.n):
+            # In products with W: a solve costs about 20, and a factorisation about sqrt(n) for
+            # every six neighbours.
+            if columns * (steps - 20) < self.matrix.nnz / (6 * np.sqrt(self.n)):
                 return iterative_solver(self.structure, rho, contraction, int(steps))
         return self._analysis.direct_solver(float(rho))

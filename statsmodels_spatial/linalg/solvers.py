@@ -6,9 +6,10 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg, sparse
 
+from .._threads import threads_for_dense
 from .._typing import Array
 from .factor import SymmetricPencil, identity_minus, sparse_lu
-from .structure import Structure
+from .structure import Structure, as_dense
 
 Solver: TypeAlias = Callable[[Array, bool], Array]
 
@@ -16,9 +17,7 @@ Solver: TypeAlias = Callable[[Array, bool], Array]
 def direct_solver(structure: Structure, rho: float) -> Solver:
     """Solve by factorisation."""
     if structure.is_dense:
-        dense = np.eye(structure.n) - rho * structure.matrix.toarray()
-        factors = linalg.lu_factor(dense, overwrite_a=True, check_finite=False)
-        return lambda b, transpose: linalg.lu_solve(factors, b, int(transpose), check_finite=False)
+        return _dense_solver(structure, rho)
     if structure.scale is None:
         lu = sparse_lu(identity_minus(rho, structure.matrix))
         return lambda b, transpose: lu.solve(b, "T" if transpose else "N")
@@ -29,6 +28,20 @@ def direct_solver(structure: Structure, rho: float) -> Solver:
     def solve(b: Array, transpose: bool) -> Array:
         factor = 1 / scale if transpose else scale
         return pencil.solve(b * factor) / factor
+
+    return solve
+
+
+def _dense_solver(structure: Structure, rho: float) -> Solver:
+    dense = as_dense(structure.matrix)
+    dense *= -rho
+    np.fill_diagonal(dense, 1)
+    with threads_for_dense(structure.n):
+        factors = linalg.lu_factor(dense, overwrite_a=True, check_finite=False)
+
+    def solve(b: Array, transpose: bool) -> Array:
+        with threads_for_dense(b.shape[1]):
+            return linalg.lu_solve(factors, b, int(transpose), check_finite=False)
 
     return solve
 

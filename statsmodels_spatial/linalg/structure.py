@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from .._checks import check_dense_size
 from .._typing import Array, Sparse
 from ..weights.convert import row_of_entries
 from ..weights.standardize import norm_bound
@@ -52,6 +53,16 @@ class Structure:
     def common_row_sum(self) -> float | None:
         sums = self.matrix.sum(axis=1)
         return float(sums.mean()) if np.ptp(sums) <= 1e-12 * self.bound else None
+
+
+def as_dense(matrix: Sparse) -> Array:
+    """A matrix that is too full for sparse factorisation, if it is small enough for LAPACK."""
+    check_dense_size(
+        matrix.shape[0],
+        f"A weights matrix that links over {_DENSE_FILL:.0%} of all pairs",
+        "Use a distance cut-off or fewer neighbours, or estimate by GMM.",
+    )
+    return matrix.toarray(order="F")
 
 
 def _permuted(matrix: Sparse, order: Array) -> Sparse:

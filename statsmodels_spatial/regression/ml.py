@@ -8,6 +8,7 @@ from statsmodels.base.model import LikelihoodModel
 
 from .._checks import check_count, check_option
 from .._progress import progress_bar
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.layout import CrossSection
 from ..base.model import SpatialModel
@@ -156,6 +157,7 @@ class _MaximumLikelihood(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         bread = np.linalg.inv(hessian / np.outer(units, units)) / np.outer(units, units)
         return bread @ meat @ bread / self._likelihood.scale(params) ** 2
 
+    @one_blas_thread
     def fit(
         self,
         start_params: Any = None,
