@@ -3,7 +3,9 @@
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,10 +14,23 @@ from .exceptions import SpatialWarning
 
 DENSE_LIMIT = 10_000
 _PACKAGE_FOLDER = str(Path(__file__).parent)
+_MUTED = ContextVar("muted", default=False)
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Mute ``warn`` in this thread; ``warnings.catch_warnings`` would affect every thread."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
 
 
 def warn(message: str, category: type[Warning] = SpatialWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
+    if _MUTED.get():
+        return
     frame, depth, outermost = inspect.currentframe(), 1, 1
     while frame is not None:
         if frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._checks import check_count
 from ._progress import progress_bar
+from ._threads import one_blas_thread
 from ._typing import Seed
 
 T = TypeVar("T")
@@ -52,6 +53,7 @@ def replicate(
     return results
 
 
+@one_blas_thread  # also makes the rounding the same in a worker as in the main process
 def _run_batch(
     function: Callable[[np.random.Generator], T], entropy: Sequence[int], numbers: range
 ) -> list[T]:

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from . import __version__, datasets
+from .base.bootstrap import Bootstrap
 from .base.hypothesis import HypothesisTest
 from .base.impacts import Impacts
 from .exceptions import ConvergenceWarning, MissingDataError, SpatialWarning
@@ -15,6 +16,7 @@ from .weights.files import read_weights
 __all__ = [
     "SARAR",
     "SLX",
+    "Bootstrap",
     "ConvergenceWarning",
     "HypothesisTest",
     "Impacts",

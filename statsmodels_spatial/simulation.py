@@ -92,6 +92,8 @@ def simulate(
     regressors = {
         name: generator.standard_normal((length, n)) + shared for name in process.regressors
     }
+    if exog is not None and not any(name in exog for name in regressors):
+        raise ValueError(f"exog has none of the regressors in params: {some(regressors)}.")
     for name, values in regressors.items():
         if exog is not None and name in exog:
             given = _checked(exog[name], kept * n, f"exog[{name!r}]").reshape(kept, n)

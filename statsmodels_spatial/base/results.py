@@ -1,6 +1,6 @@
 """The results classes that every family extends."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._checks import check_alpha, check_option
 from .._compat import cache_readonly
 from .._typing import Array, Seed
 from ..weights.core import Weights
+from .bootstrap import Bootstrap, bootstrap
 from .impacts import Impacts, linear_impacts
 from .tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
 
@@ -77,6 +78,35 @@ class SpatialResultsMixin:
             draws,
             rng,
         )
+
+    def bootstrap(
+        self,
+        nrep: int = 500,
+        *,
+        statistic: Callable[[Any], Any] | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        disp: bool = False,
+    ) -> Bootstrap:
+        """The parametric bootstrap: refit to responses drawn from the fitted model.
+
+        The regressors and the weights stay as they are, and the errors are normal with one
+        variance.
+
+        Parameters
+        ----------
+        nrep : int
+            The number of refits.
+        statistic : callable, optional
+            Maps results to a number or a Series, as ``lambda res: res.impacts().total`` does. The
+            default gives the parameters.
+        rng : int or numpy.random.Generator, optional
+        n_jobs : int, optional
+            The number of joblib workers, or -1 for all cores. It does not change the answer.
+        disp : bool
+            Show a progress bar.
+        """
+        return bootstrap(self, nrep, statistic, rng, n_jobs, disp)
 
     def _sample_facts(self: Any) -> Facts:
         return [
