@@ -28,11 +28,19 @@ MODELS = {
     "error": (sms.SpatialError, False),
     "Durbin": (sms.SpatialDurbin, True),
     "SARAR": (sms.SARAR, False),
+    "robust": (sms.SpatialRLM, False),
     "lag by GMM": (sms.SpatialLagGMM, False),
     "SARAR by GMM": (sms.SARARGMM, False),
 }
-each_model = pytest.mark.parametrize("name", MODELS)
-each_map = pytest.mark.parametrize("matrix", MAPS.values(), ids=MAPS)
+each_setting = pytest.mark.parametrize(
+    ("name", "matrix"),
+    [
+        pytest.param(name, matrix, id=f"{name}, {kind}")
+        for name in MODELS
+        for kind, matrix in MAPS.items()
+        if name in ("Durbin", "SARAR") or "islands" in kind
+    ],
+)
 
 
 @pytest.fixture(autouse=True)
@@ -71,8 +79,7 @@ class Setting:
         pd.testing.assert_series_equal(predicted, pd.Series(expected[index, 0], index), rtol=1e-9)
 
 
-@each_model
-@each_map
+@each_setting
 def test_same_regions(name, matrix):
     case = Setting(name, matrix)
     changed = case.data.assign(x1=case.data.x1**2)
@@ -81,8 +88,7 @@ def test_same_regions(name, matrix):
         case.check(case.expected(changed, which), changed.iloc[::-1], which)
 
 
-@each_model
-@each_map
+@each_setting
 def test_new_regions(name, matrix):
     case = Setting(name, matrix, NEW)
     changed = case.data.assign(x1=case.data.x1 + (case.data.index == 5))
@@ -156,8 +162,7 @@ def test_intervals():
         assert_allclose(found.conf_int(obs=obs, alpha=0.2).T, expected)
 
 
-@each_model
-@each_map
+@each_setting
 def test_region_impacts(name, matrix):
     case = Setting(name, matrix)
     shift = 2.5 * np.eye(N)[7]

@@ -92,6 +92,13 @@ def test_missing_responses_are_filled_in():
             res = fit(data=data, w=w, ids=ids, missing="drop")
         found += [blup(res, data[data.y.isna()], w), blup(res, data, w)[data.y.isna()]]
     assert_allclose(found[1:], found[:-1])
+    with pytest.raises(ValueError, match="in other places"):
+        blup(res, data[data.y.isna()][::-1], MATRIX)
+
+
+def test_a_model_without_regressors():
+    res = fit("y ~ 1", sms.SpatialLag)
+    assert_allclose(res.predict(NEW, w=JOINT), res.params.Intercept / (1 - res.params.rho))
 
 
 @pytest.mark.parametrize("method", ["row", "spectral", "minmax", None])
@@ -192,9 +199,10 @@ def test_saving(model):
 
 
 def test_a_region_with_a_huge_number_of_neighbours_is_refused(monkeypatch):
+    res = fit()
     monkeypatch.setattr("statsmodels_spatial._checks.DENSE_LIMIT", 5)
     with pytest.raises(ValueError, match="so many neighbours"):
-        fit().get_prediction()
+        res.get_prediction()
 
 
 def test_inputs_are_left_alone_and_progress_is_shown(capsys):

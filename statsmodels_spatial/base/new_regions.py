@@ -8,6 +8,7 @@ import pandas as pd
 from .._checks import counted, some, warn
 from .._typing import Array
 from ..formula.design import formula_frame
+from ..formula.text import names_in
 from ..weights.core import Weights, as_weights
 from ..weights.ids import as_labels, check_unique, is_in_order, locate
 from ..weights.matching import NO_INDEX, report_changes, resolve_labels
@@ -55,36 +56,38 @@ class JointMap:
         return _find(self._model.w.ids, given, "regions of the fit", argument)
 
     def _row_positions(self, table: pd.DataFrame, ids: Any, fitted: Array, others: Array) -> Array:
-        layout = self._model._layout
-        if ids is False or (ids is None and not self._labelled):
-            if len(table) not in (self._given.n, len(others)):
-                raise ValueError(
-                    f"The new data has {counted(len(table), 'row')}. To match by position give one "
-                    f"for each of the {self._given.n:,} regions of w, or of its {len(others):,} "
-                    "new ones."
-                )
-            if len(table) == len(others):
-                return others
-            if ids is None and _moved(layout.index, table.index, fitted):
-                raise ValueError(
-                    "The new data has the rows of the fit in other places than the weights do. "
-                    f"{_LABEL_BOTH} Or pass ids=False to match by position."
-                )
-            return np.arange(len(table))
-        labels = resolve_labels(self._default_ids(table) if ids is None else ids, table, "ids")
-        check_unique(labels, "The new data")
-        return _find(labels, self._given, "ids of the new data", "w")
+        if ids is not False and (ids is not None or self._labelled):
+            labels = resolve_labels(self._default_ids(table) if ids is None else ids, table, "ids")
+            check_unique(labels, "The new data")
+            return _find(labels, self._given, "ids of the new data", "w")
+        if len(table) not in (self._given.n, len(others)):
+            raise ValueError(
+                f"The new data has {counted(len(table), 'row')}. To match by position give one for "
+                f"each of the {self._given.n:,} regions of w, or of its {len(others):,} new ones."
+            )
+        if len(table) == len(others):
+            positions, moved = others, _is_shuffled(table.index, pd.Index(others), slice(None))
+        else:
+            positions = np.arange(len(table))
+            moved = _is_shuffled(table.index, self._model._layout.index, fitted)
+        if ids is None and moved:
+            raise ValueError(
+                "By its index, the new data has its rows in other places than the weights do. "
+                f"{_LABEL_BOTH} Or pass ids=False to match by position."
+            )
+        return positions
 
     def _default_ids(self, table: pd.DataFrame) -> Any:
-        """The column that the fit used, or an index that is not mere row numbers."""
+        """The column that the fit used, or an index that cannot be mere row numbers."""
         layout, index = self._model._layout, table.index
         if layout._id_column in [*table.columns, *filter(None, index.names)]:
             return layout._id_column
-        if index.name != NO_INDEX and (
-            index.dtype.kind not in "iuf"
-            or is_in_order(locate(as_labels(layout.index), layout.weights.ids))
-            and not _may_be_row_numbers(index, layout.index, self._given.n)
-        ):
+        if index.dtype.kind not in "iuf":
+            return index
+        fit_was_indexed = is_in_order(locate(as_labels(layout.index), layout.weights.ids))
+        counts_up = index.name is None and index.equals(pd.RangeIndex(len(index)))
+        was_reset = counts_up and len(index) < self._given.n and index.isin(layout.index).any()
+        if fit_was_indexed and not was_reset and index.name != NO_INDEX:
             return index
         raise ValueError(
             "It is not clear which region each row of the new data is. Pass ids= (a column or the "
@@ -116,14 +119,14 @@ class JointMap:
         order = np.argsort(absent if table is None else np.append(absent, self.rows))
         lag = self.weights._matrix.__matmul__
         design = model._design
-        if design is not None and (table is None or transform and table.index.name != NO_INDEX):
+        if design is not None and (table is None or (transform and table.index.name != NO_INDEX)):
             frame = design.frame.iloc[absent]
             if table is not None:
                 new = formula_frame(design.text, table, {})
                 frame = pd.concat([frame, new], join="inner") if len(absent) else new
             labels = self.weights.ids.rename(None)
             return model._new_exog(frame.iloc[order].set_axis(labels), lag)
-        if len(model._given_names) > sum("W(" not in name for name in model._given_names):
+        if any("W" in names_in(name)[1] for name in model._given_names):
             raise ValueError(
                 "The W() terms can be recomputed for these weights only from a formula and a "
                 "DataFrame of its variables, or in a model that got them from durbin=."
@@ -163,13 +166,8 @@ def _find(labels: pd.Index, weights: Weights, what: str, argument: str) -> Array
     return positions
 
 
-def _moved(fitted: pd.Index, index: pd.Index, positions: Array) -> bool:
-    if NO_INDEX in (fitted.name, index.name):
+def _is_shuffled(index: pd.Index, expected: pd.Index, places: Array | slice) -> bool:
+    """Whether ``index`` holds all the labels ``expected``, but not at ``places``."""
+    if NO_INDEX in (index.name, expected.name):
         return False
-    return bool(fitted.isin(index).all() and not index[positions].equals(fitted))
-
-
-def _may_be_row_numbers(index: pd.Index, fitted: pd.Index, n: int) -> bool:
-    """Whether ``index`` is the default one of a short table, and names regions of the fit."""
-    counts_up = index.name is None and index.equals(pd.RangeIndex(len(index)))
-    return bool(counts_up and len(index) < n and index.isin(fitted).any())
+    return bool(expected.isin(index).all() and not index[places].equals(expected))

@@ -9,6 +9,7 @@ from statsmodels.regression.linear_model import PredictionResults
 
 from .._checks import check_alpha, check_option, some
 from .._progress import progress_bar
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..linalg.operator import Operator
 from ..weights.ids import as_labels, locate
@@ -81,7 +82,7 @@ class CrossSectionPredictor:
                 f"exog must have a row for each of the {self.w.n:,} regions and the columns "
                 f"{some(self.exog_names, 20)}, but its shape is {exog.shape}."
             )
-        return _predictor(self, params, which, exog, np.arange(len(exog))).mean()
+        return _predictor(self, params, which, _regions(self, exog, np.arange(len(exog)))).mean()
 
 
 class CrossSectionPredictions:
@@ -108,6 +109,7 @@ class CrossSectionPredictions:
         Series or ndarray
             A value for each row of ``exog``, with its index if it has one.{_REFERENCES_DOC}"""
 
+    @one_blas_thread
     def get_prediction(
         self: Any,
         exog: Any = None,
@@ -123,7 +125,7 @@ class CrossSectionPredictions:
         with progress_bar(disp, "Prediction", 2) as tick:
             mean, errors = predictor.mean(), delta_errors(predictor.jacobian(), self.cov_params())
             tick()
-            variance = self._innovation_variance * predictor.variance()
+            variance = self.scale * predictor.variance()
             tick()
         distribution = "t" if self.use_t else "norm"
         return Prediction(mean, errors**2, variance, self.df_resid, distribution, index)
@@ -138,10 +140,6 @@ class CrossSectionPredictions:
         Prediction
             With ``predicted_mean``, ``se_mean``, ``se_obs``, ``conf_int`` and ``summary_frame``.
             For the trend of a lag model the observation is y - rho W y.{_REFERENCES_DOC}"""
-
-    @property
-    def _innovation_variance(self: Any) -> float:
-        return self.scale
 
     def region_impacts(
         self: Any, regressor: str, region: Any, change: float = 1.0, *, alpha: float = 0.05
@@ -220,11 +218,11 @@ def _regions(
     return Regions(exog, model.endog, operators, wanted)
 
 
-def _predictor(model: Any, params: Array, which: str, *where: Any) -> Trend:
+def _predictor(model: Any, params: Array, which: str, regions: Regions) -> Trend:
     check_option("which", which, tuple(PREDICTORS))
     if which == "blup":
         fitted_data(model, "endog")
-    return PREDICTORS[which](_regions(model, *where), params)
+    return PREDICTORS[which](regions, params)
 
 
 def _request(
@@ -248,7 +246,8 @@ def _request(
         rows = _match_same_regions(model, table, ids)
         design = model._new_exog(table.iloc[rows], model._layout.lag, transform)
         wanted = np.argsort(rows)
-    predictor = _predictor(model, results.params, which, design, wanted, joint, w_error)
+    regions = _regions(model, design, wanted, joint, w_error)
+    predictor = _predictor(model, results.params, which, regions)
     predictor.warn_if_inadmissible()
     index = model._layout.index if table is None else table.index
     return predictor, None if index.name == NO_INDEX else index

@@ -14,8 +14,10 @@ from .._checks import check_dense_size, warn
 from .._typing import Array, Sparse
 from ..linalg.factor import identity_minus, sparse_lu
 from ..linalg.operator import Operator
+from ..linalg.selected_inverse import selected_inverse
 
 _STEP = 1e-5  # of central differences, as a share of a spatial parameter's range
+_DENSE_WORK = 0.02  # beyond this share of the multiplications, a dense product is faster
 
 
 @dataclass(frozen=True)
@@ -159,6 +161,8 @@ def _product(left: Sparse, right: Sparse) -> Sparse:
         "With a region that has so many neighbours, this prediction",
         "Use sparser weights, or predict() for the reduced form.",
     )
+    if block.sum() > _DENSE_WORK * left.shape[0] * left.shape[1] * right.shape[1]:
+        return sparse.csr_array(left.toarray() @ right.toarray())
     return left @ right
 
 
@@ -167,9 +171,13 @@ def _covariances(root: Sparse, rows: Array, columns: Array) -> Array:
     precision = _product(root.T, root)
     if precision.nnz == precision.shape[0] or not len(rows):
         return (rows == columns) / precision.diagonal()[rows]
-    from ..linalg.selected_inverse import selected_inverse
-
-    return selected_inverse(precision, rows, columns)
+    try:
+        return selected_inverse(precision, rows, columns)
+    except np.linalg.LinAlgError:
+        raise np.linalg.LinAlgError(
+            "A spatial parameter is so near the edge of its admissible interval that the variances "
+            "cannot be computed. Check the specification and the weights."
+        ) from None
 
 
 def _variances(root: Sparse, positions: Array) -> Array:

@@ -43,10 +43,10 @@ def draw_weights(regions: pd.DataFrame, low: pd.DataFrame, labels: int, ax: Any)
             fontsize="small",
             **canvas.LITERAL,
         )
-    if regions["sresid"].abs().max() > 3 * _LINEAR_RANGE:
+    if regions["sresid"].abs().max() > 10 * _LINEAR_RANGE:
         ax.set_yscale("symlog", linthresh=_LINEAR_RANGE, linscale=2)
         ax.yaxis.set_major_formatter("{x:g}")
-        ax.autoscale_view()
+    ax.margins(0.1)
     canvas.zero_line(ax.axhline)
     ax.set(title="Weights of the robust fit", xlabel="Fitted value", ylabel="Scaled residual")
     ax.figure.colorbar(dots, ax=ax, label="Weight")

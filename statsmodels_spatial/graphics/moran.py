@@ -1,0 +1,148 @@
+"""The Moran scatterplot."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_count
+from .._typing import Array
+from ..exceptions import SpatialWarning
+from ..stats import moran_quadrants, moran_test
+from ..stats.fitted import matched_weights
+from ..stats.kinds import is_least_squares, is_results
+from . import _canvas as canvas
+
+_FONT_SIZE = 8
+
+
+def plot_moran(
+    x: Any,
+    w: Any = None,
+    *,
+    ids: Any = None,
+    standardize: str | None = "auto",
+    missing: str = "raise",
+    max_labels: int = 10,
+    names: Any = None,
+    ax: Any = None,
+) -> Any:
+    """Plot a variable against its spatial lag, and label the spatial outliers.
+
+    Parameters
+    ----------
+    x : array_like or results
+        A variable, or a fitted cross-section model, whose residuals are used.
+    w, ids, standardize, missing
+        As in ``moran_test``. For a spatial model ``w`` defaults to the model's own.
+    max_labels : int
+        How many outliers to label. Those that lower Moran's I most come first.
+    names : dict or Series, optional
+        The text to show for each id, in place of the id.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+        The title has Moran's I and, for a variable or least squares residuals, the p-value of
+        ``moran_test``. With row-standardised weights and no islands, I is the slope of the line.
+
+    References
+    ----------
+    Anselin, L. (1996). The Moran scatterplot as an ESDA tool to assess local instability in
+    spatial association. In *Spatial Analytical Perspectives on GIS*. Taylor and Francis.
+    """
+    check_count("max_labels", max_labels, 0)
+    if names is not None and not isinstance(names, dict | pd.Series):
+        raise TypeError("names must map ids to text, as data.set_index('id')['name'] does.")
+    table = moran_quadrants(x, w, ids=ids, standardize=standardize, missing=missing)
+    title = _title(x, w, ids, standardize, missing)
+    ax = canvas.axes(ax, (6, 5.6))
+    value, lag = table["value"].to_numpy(), table["lag"].to_numpy()
+    outlier, island = table["outlier"].to_numpy(), (table["quadrant"] == "island").to_numpy()
+    handles = []
+    for chosen, color, label in (
+        (~outlier & ~island, canvas.BLUE, "like its neighbours"),
+        (outlier, canvas.RED, "spatial outlier"),
+        (island, canvas.GREY, "island"),
+    ):
+        if chosen.any():
+            canvas.scatter(ax, value[chosen], lag[chosen], len(table), color=color)
+            handles.append(canvas.key(label, color=color, marker="o", ms=4, linestyle=""))
+    line = draw_slope(ax, value, lag)
+    name = "Residual" if is_results(x) else getattr(x, "name", None)
+    ax.set_xlabel(f"{'Value' if name is None else name}, less its mean", **canvas.LITERAL)
+    ax.set_ylabel("Spatial lag")
+    ax.set_title(title, **canvas.LITERAL)
+    ax.margins(0.08)
+    canvas.legend_below(ax, handles)
+
+    labelled = np.flatnonzero(outlier)[np.argsort((value * lag)[outlier])[:max_labels]]
+    if len(table) > 1000:  # the dots are too faint to point at
+        ax.plot(value[labelled], lag[labelled], "o", color=canvas.RED, markersize=3)
+    texts = [str(i if names is None else names.get(i, i)) for i in table["id"].iloc[labelled]]
+    marks = np.vstack([np.column_stack([value, lag]), np.linspace(*line.get_xydata(), 200)])
+    _label(ax, marks, labelled, texts)
+    return canvas.figure_of(ax)
+
+
+def draw_slope(ax: Any, value: Array, lag: Array) -> Any:
+    """Draw the axes through zero, and the least squares line, which is returned."""
+    centered, ends = value - value.mean(), np.array([value.min(), value.max()])
+    slope = centered @ lag / (centered @ centered)
+    canvas.zero_line(ax.axhline)
+    canvas.zero_line(ax.axvline)
+    return ax.plot(ends, lag.mean() + slope * (ends - value.mean()), color="black", lw=1.2)[0]
+
+
+def _title(x: Any, w: Any, ids: Any, standardize: str | None, missing: str) -> str:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpatialWarning)  # moran_quadrants has given them
+        if is_results(x) and not is_least_squares(x):
+            # The test's distribution does not hold for these residuals.
+            weights = matched_weights(x, w, ids, standardize)
+            resid = x.resid if hasattr(x, "resid") else x.resid_response
+            test = moran_test(np.asarray(resid), weights, ids=False, standardize=None)
+            return f"Moran's I = {test.statistic:.3f}"
+        test = moran_test(x, w, ids=ids, standardize=standardize, missing=missing)
+    pvalue = "p < 0.001" if test.pvalue < 0.001 else f"p = {test.pvalue:.3f}"
+    return f"Moran's I = {test.statistic:.3f} ({pvalue})"
+
+
+def _label(ax: Any, xy: Array, positions: Array, texts: Sequence[str]) -> None:
+    """Put each text at the nearest place inside the axes that has no other text and few dots."""
+    low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
+    room = ax.bbox.size * 72 / ax.figure.dpi  # lengths below are in points
+    dots = (xy - low) / (high - low) * room
+    directions = np.exp(2j * np.pi * (np.arange(12) + 1) / 12).view(float).reshape(-1, 2)
+    gaps = np.repeat([3, 12, 24, 40, 60], len(directions))
+    directions = np.tile(directions, (len(gaps) // len(directions), 1))
+    placed: list[tuple[Array, Array]] = []
+    for position, text in zip(positions, texts, strict=True):
+        half = _FONT_SIZE * np.array([0.32 * len(text) + 0.15, 0.62])
+        offsets = directions * (half / np.abs(directions).max(axis=1)[:, None] + gaps[:, None])
+        centers = dots[position] + offsets
+        near = dots[(np.abs(dots - dots[position]) < 2 * half + 65).all(axis=1)]
+        near = near[:: 1 + len(near) // 2000]
+        covered = (np.abs(centers[:, None] - near) < half + 2).all(axis=2).sum(axis=1)
+        cost = gaps + 30 * np.sqrt(covered)
+        cost += 10 * (np.abs(centers + low / (high - low) * room) < half).sum(axis=1)  # the axes
+        cost += 1e4 * ((centers < half) | (centers > room - half)).any(axis=1)
+        for center, other_half in placed:
+            cost += 1e3 * (np.abs(centers - center) < half + other_half).all(axis=1)
+        best = np.argmin(cost)
+        placed.append((centers[best], half))
+        leader = {"arrowstyle": "-", "color": canvas.GREY, "lw": 0.5, "shrinkA": 0, "shrinkB": 2}
+        ax.annotate(
+            text,
+            xy[position],
+            offsets[best],
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=_FONT_SIZE,
+            arrowprops=leader if gaps[best] > gaps[0] else None,
+            **canvas.LITERAL,
+        )
