@@ -66,17 +66,20 @@ class Table(SimpleTable):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._body, self._header, self.title, self._labels)
 
-    def natural_width(self) -> int:
-        return sum(self._column_widths()) + 2 * (len(self._column_widths()) - 1)
+    def natural_width(self, beside: Sequence["Table"] = ()) -> int:
+        return sum(size + 2 for size in self._column_widths(beside)) - 2
 
-    def _column_widths(self) -> list[int]:
-        return [max(map(len, column)) for column in zip(*self._all_rows, strict=True)]
+    def _column_widths(self, beside: Sequence["Table"]) -> list[int]:
+        """Tables of estimates with the same statistics line up with each other."""
+        titles = self._header[2:]
+        alike = [row for t in beside if titles and t._header[2:] == titles for row in t._all_rows]
+        return [max(map(len, column)) for column in zip(*self._all_rows, *alike, strict=True)]
 
-    def as_text(self, width: int = WIDTH, **_: Any) -> str:
-        width = max(width, self.natural_width())
-        widths = self._column_widths()
+    def as_text(self, width: int = WIDTH, beside: Sequence["Table"] = (), **_: Any) -> str:
+        width = max(width, self.natural_width(beside))
+        widths = self._column_widths(beside)
         padded = [j for j in range(len(widths)) if j not in self._labels] or [len(widths) - 1]
-        for extra in range(width - self.natural_width()):
+        for extra in range(width - self.natural_width(beside)):
             widths[padded[extra % len(padded)]] += 1
         lines = [
             "  ".join(
@@ -189,10 +192,12 @@ class Summary(summary.Summary):
 
     def as_text(self) -> str:
         """The summary as plain text."""
-        width = max([WIDTH, *(t.natural_width() for t in self.tables if isinstance(t, Table))])
+        ours = [table for table in self.tables if isinstance(table, Table)]
+        width = max([WIDTH, *(table.natural_width(ours) for table in ours)])
         lines: list[str] = []
         for table in self.tables:
-            new = (table.as_text(width) if isinstance(table, Table) else str(table)).split("\n")
+            text = table.as_text(width, ours) if isinstance(table, Table) else str(table)
+            new = text.split("\n")
             lines += new[1:] if lines[-1:] == new[:1] else new
         notes = [textwrap.fill(note, width, subsequent_indent="  ") for note in self._notes]
         return "\n".join(lines + notes)

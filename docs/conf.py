@@ -1,0 +1,13 @@
+"""Sphinx configuration: ``python -m sphinx -W docs docs/_build``."""
+
+project = "statsmodels_spatial"
+author = "The statsmodels_spatial developers"
+copyright = author
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+html_theme_options = {"page_width": "1150px"}
