@@ -96,6 +96,10 @@ def test_fits_without_their_data():
     for fit in pair:
         fit.remove_data()
     assert str(sms.compare(pair)) == before
+    unread = smf.ols(FORMULA, DATA).fit()
+    unread.remove_data()
+    with pytest.raises(ValueError, match="remove_data"):
+        sms.compare([unread])
 
 
 def test_bad_input():

@@ -111,7 +111,7 @@ def test_residual_tests_on_panels_by_entity(name):
     z = rows[["x", "z"]]
     scores = (z - z.mean()).mul(e**2 - 1, axis=0).groupby(rows.id).sum().to_numpy()
     expected = scores.sum(0) @ np.linalg.solve(scores.T @ scores, scores.sum(0))
-    assert sms.breusch_pagan_test(fit).statistic == pytest.approx(expected)
+    assert sms.breusch_pagan_test(fit, ["x", "z"]).statistic == pytest.approx(expected)
     plain = stats.jarque_bera(e).statistic
     assert sms.normality_test(fit).statistic == pytest.approx(plain, rel=0.15)
     with pytest.raises(ValueError, match="needs robust=True"):

@@ -40,7 +40,7 @@ def matched_weights(results: Any, w: Any, ids: Any, standardize: str | None) -> 
     if ids is None or (isinstance(ids, str) and ids == layout._id_column):
         return layout.align(w, standardize, "The test's w")
     weights = as_weights(w, standardize)
-    size = weights.n if ids is False or isinstance(ids, str) else len(ids)
+    size = len(ids) if np.ndim(ids) == 1 else weights.n
     source = _Rows(pd.DataFrame(index=layout.index), np.arange(len(layout.rows)))
     if size > len(layout.rows) and size > layout.rows[-1]:
         source = _Rows(numbered_table(size), layout.rows)
@@ -69,7 +69,9 @@ def model_with_data(results: Any) -> Any:
     """The model of ``results``, which must still have its data."""
     model = model_of(results)
     if model.endog is None:
-        raise ValueError("The test needs the data, which remove_data() has dropped. Fit again.")
+        raise ValueError(
+            "This needs the data of the fit, which remove_data() has dropped. Fit again."
+        )
     return model
 
 
