@@ -24,7 +24,7 @@ class BaltagiLikelihood(RandomLikelihood):
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample, OutsideEffects(sample.operator))
-        self._inside = RandomLikelihood(sample, InsideEffects(sample.operator))
+        self._inside = random_likelihood(sample, "kkp")
         self._known_taus: dict[bytes, float] = {}
 
     def _tau(self, params: Array) -> float:
@@ -109,6 +109,13 @@ class BaltagiLikelihood(RandomLikelihood):
         at_edge = tuple(not operator.contains(t / (1 - _EDGE)) for t in theta)
         expansions = tuple(operator.expansion(float(t)) for t in theta)
         return Maximum(theta, value, gain < _GAIN, iteration, at_edge, expansions), float(point[-1])
+
+
+def random_likelihood(sample: Sample, error_structure: str) -> RandomLikelihood:
+    """The likelihood with random effects; without spatial errors the structures are the same."""
+    if sample.has_error and error_structure == "baltagi":
+        return BaltagiLikelihood(sample)
+    return RandomLikelihood(sample, InsideEffects(sample.operator))
 
 
 def _ascent(score: Array, hessian: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import some
 from .._typing import Array, Sparse
-from ..base.regressors import first_dependency
+from ..base.regressors import check_full_rank, first_dependency
 
 EFFECTS = ("entity", "time", "twoways", "random", "pooled")
 _ABSORBED = 1e-11  # what rounding may leave of a column, as a share of its length
@@ -72,6 +72,7 @@ class FixedEffects:
                 "other effects."
             )
         if found := first_dependency(within):
+            check_full_rank(as_rows(grid), names)
             raise ValueError(
                 f"The regressors are collinear with the {self._name} effects, which absorb a "
                 f"combination of {some([names[j] for j in (*found[1], found[0])], 12)}. "
@@ -83,8 +84,11 @@ class FixedEffects:
         if not self:
             return
         within = as_rows(self.remove(grid))
-        absorbed = np.linalg.norm(within[:, -1]) <= _ABSORBED * np.linalg.norm(grid[..., -1])
-        if absorbed or first_dependency(within):
+        varying = _lengths(within) > _ABSORBED * _lengths(as_rows(grid))
+        absorbed, within = not varying[-1], within if varying.all() else within[:, varying]
+        while (found := first_dependency(within)) and found[0] < within.shape[1] - 1:
+            within = np.delete(within, found[0], axis=1)
+        if absorbed or found:
             raise ValueError(
                 f"The {self._name} effects{'' if absorbed else ' and the regressors'} fit the "
                 f"response {name!r} exactly, so there is no error to model. Check how it varies."

@@ -1,8 +1,11 @@
-"""The likelihood with fixed effects, or with none: that of a cross-section, once they are removed."""
+"""The likelihood with fixed effects or none: that of a cross-section, once they are removed."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .._typing import Array
+from ..linalg.maximize import Maximum, maximize
 from ..linalg.qr import r_factor, triangular_factor
 from ..regression.likelihood import Likelihood, information_root
 from ..regression.score_forms import ScoreForms
@@ -68,6 +71,16 @@ class FixedLikelihood(PanelLikelihood):
 
     def profile(self, points: Array) -> Array:
         return self._core.profile(points) - self._lost(points)
+
+    def maximize(
+        self, start: Array | None, exact: bool, maxiter: int, tick: Callable[[], object]
+    ) -> Maximum:
+        sample = self.sample
+        uneven = sample.operator.structure.common_row_sum is None
+        if start is None and self._correction is not None and sample.has_lag and uneven:
+            # This correction can rise without bound at the edge; the estimate is the inner mode.
+            start = maximize(self._core.profile, sample.operators, self.periods).theta
+        return super().maximize(start, exact, maxiter, tick)
 
     def params_at(self, theta: Array) -> Array:
         return self._core.params_at(theta)[self._n_dummies :]

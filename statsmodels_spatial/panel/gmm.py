@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
 from .._checks import check_option
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gmm import SpatialGMM, SpatialGMMResults
 from ..base.results import Facts, SpatialResultsWrapper
@@ -122,6 +123,7 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         by_period = np.column_stack([np.einsum("tij,ti->tj", exog, resid), quadratic])
         return between + driscoll_kraay(by_period, lags)
 
+    @one_blas_thread
     def fit(
         self,
         *,

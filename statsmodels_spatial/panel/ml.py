@@ -8,17 +8,16 @@ from statsmodels.base.model import LikelihoodModel
 
 from .._checks import check_count, check_option, warn
 from .._progress import progress_bar
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.results import Facts, InformationCriteria, SpatialResultsWrapper
 from ..linalg.maximize import Maximum
 from ..linalg.operator import Operator
 from ..regression.likelihood import covariance_from_root, report_problems
-from .baltagi import BaltagiLikelihood
-from .between import InsideEffects
+from .baltagi import random_likelihood
 from .fixed import FixedLikelihood
 from .likelihood import PanelLikelihood, positive_root
 from .model import PARAMETERS_DOC, PanelModel
-from .random_effects import RandomLikelihood
 from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects
 from .sandwich import checked_lags
@@ -85,9 +84,7 @@ class _PanelMaximumLikelihood(PanelModel, LikelihoodModel):
     def _likelihood(self) -> PanelLikelihood:
         if self._effects != "random":
             return FixedLikelihood(self._sample, self._fixed, self._corrected)
-        if self._sample.has_error and self._error_structure == "baltagi":
-            return BaltagiLikelihood(self._sample)
-        return RandomLikelihood(self._sample, InsideEffects(self._operator))
+        return random_likelihood(self._sample, self._error_structure)
 
     def _effects_at(self, params: Array) -> Effects:
         return self._likelihood.effects(params)
@@ -136,6 +133,7 @@ class _PanelMaximumLikelihood(PanelModel, LikelihoodModel):
         warn(note)
         return [note]
 
+    @one_blas_thread
     def fit(
         self,
         start_params: Any = None,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_option, counted
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.layout import Layout
 from ..base.model import SpatialModel
@@ -48,6 +49,7 @@ class PanelModel(SpatialModel):
     _layout: Panel
     _title: str
 
+    @one_blas_thread
     def __init__(
         self,
         endog: Any,
@@ -75,12 +77,9 @@ class PanelModel(SpatialModel):
             )
         if self._lagged_names:
             self._fixed.check_regressors(layout.to_grid(self.exog), self.exog_names)
-        self._fixed.check_response(
-            layout.to_grid(np.column_stack([self.exog, self.endog])), self.endog_names
-        )
-        if effects == "random":
-            response = layout.to_grid(self.endog[:, None])
-            FixedEffects.named("entity").check_response(response, self.endog_names)
+        removed = FixedEffects.named("entity") if effects == "random" else self._fixed
+        columns = layout.to_grid(np.column_stack([self.exog, self.endog]))
+        removed.check_response(columns, self.endog_names)
 
     def _complete_rows(
         self, source: Source, layout: Layout, missing: str, extras: Mapping[str, Any]

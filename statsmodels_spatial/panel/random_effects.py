@@ -27,14 +27,14 @@ class RandomLikelihood(PanelLikelihood):
     def __init__(self, sample: Sample, between: InsideEffects) -> None:
         self.sample, self._between = sample, between
         self.periods, self.nobs = sample.n_periods, sample.n_periods * sample.n_entities
-        self._within = FixedLikelihood(sample, FixedEffects(True, False), corrected=True)
+        self.within = FixedLikelihood(sample, FixedEffects(True, False), corrected=True)
         self._means = np.sqrt(self.periods) * sample.grid.mean(axis=0)
         self._lagged_means = sample.operator.matrix @ self._means
         self._mean_factors = np.hsplit(triangular_factor(self._means, self._lagged_means), 2)
 
     def _profile_and_taus(self, points: Array) -> tuple[Array, Array]:
         """One decomposition a point makes the residual sum of squares a simple function of tau."""
-        sample, within = self.sample, self._within
+        sample, within = self.sample, self.within
         stacked = np.vstack([within.plain, self._mean_factors[0]])
         lambdas = points[:, -1, None, None] * sample.has_error
         columns = stacked - lambdas * np.vstack([within.lagged, self._mean_factors[1]])
@@ -64,11 +64,15 @@ class RandomLikelihood(PanelLikelihood):
     def params_at(self, theta: Array) -> Array:
         return self._params_given(theta, self._profile_and_taus(theta[None])[1][0])
 
+    def _between_root(self, lam: float, tau: float, filtered: Array) -> Array:
+        """F such that F'F is V'C^-1 V, for the columns V."""
+        q, r = np.linalg.qr(filtered)
+        return positive_root(q.T @ self._between.solve(lam, tau, q)) @ r
+
     def _params_given(self, theta: Array, tau: float) -> Array:
         lam, k = self.sample.lam(theta), self.sample.k
-        q, r = np.linalg.qr(self._means - lam * self._lagged_means)
-        between = positive_root(q.T @ self._between.solve(lam, tau, q)) @ r
-        r = r_factor(np.vstack([self._within.plain - lam * self._within.lagged, between]))[:k]
+        between = self._between_root(lam, tau, self._means - lam * self._lagged_means)
+        r = r_factor(np.vstack([self.within.plain - lam * self.within.lagged, between]))[:k]
         target = r[:, -1] - (theta[0] * r[:, -2] if self.sample.has_lag else 0)
         return np.append(solve_triangular(r[:, :k], target) if k else [], theta)
 
@@ -77,13 +81,13 @@ class RandomLikelihood(PanelLikelihood):
         return filtered @ self.sample.combination(params)
 
     def _tau(self, params: Array) -> float:
-        ratio = np.mean(self._mean_resid(params) ** 2) / self._within.scale(params)
+        ratio = np.mean(self._mean_resid(params) ** 2) / self.within.scale(params)
         return float(np.log(max(ratio, 1)))
 
     def _scale_given(self, params: Array, tau: float) -> float:
         v = self._mean_resid(params)
         between = v @ self._between.solve(self.sample.lam(params), tau, v[:, None])[:, 0]
-        return float(self._within.scale(params) * self._within.nobs + between) / self.nobs
+        return float(self.within.scale(params) * self.within.nobs + between) / self.nobs
 
     def _value_given(self, params: Array, tau: float) -> float:
         fit = gaussian_loglike(self._scale_given(params, tau) * self.nobs, self.nobs)
@@ -91,7 +95,7 @@ class RandomLikelihood(PanelLikelihood):
 
     def _derivatives_given(self, params: Array, tau: float) -> tuple[Array, Array]:
         """The gradient and Hessian in the parameters and then tau."""
-        scale, within = self._scale_given(params, tau), self._within
+        scale, within = self._scale_given(params, tau), self.within
         slope, curvature = self._between_derivatives(params, tau)
         logdet_slope, logdet_curvature = self._between.logdet_derivatives(
             self.sample.lam(params), tau
@@ -155,20 +159,40 @@ class RandomLikelihood(PanelLikelihood):
         """Of the observed information."""
         return positive_root(-self.full_derivatives(params)[1])
 
+    def _observed_between(self, params: Array) -> Array:
+        """The part of the observed information that comes from the entities' means."""
+        within = self.within.derivatives(params)[1] * self.within.scale(params)
+        logdet = self.sample.logdet_derivatives(params)[1]
+        return within / self.scale(params) - self.derivatives(params)[1] - logdet
+
+    def _expected_means(self, params: Array) -> Array:
+        return np.sqrt(self.periods) * self.sample.expected_columns(params).mean(axis=0)
+
+    def information_parts(self, params: Array) -> tuple[Array, Array]:
+        """Roots of the information within entities and between them; with no lag, the second
+        leaves out lambda, which is then uncorrelated with the coefficients."""
+        k, lam, slopes = self.sample.k, self.sample.lam(params), self._expected_means(params)
+        linear = self._between_root(
+            lam, self._tau(params), self.sample.filter(lam, slopes[None])[0]
+        )
+        linear = np.pad(linear, ((0, 0), (0, int(self.sample.has_error)))) / np.sqrt(
+            self.scale(params)
+        )
+        if self.sample.has_lag:
+            rest = positive_root((self._observed_between(params) - linear.T @ linear)[k:, k:])
+            linear = np.vstack([linear, np.pad(rest, ((0, 0), (k, 0)))])
+        return self.within.information_root(params), linear
+
     def score_variance(self, params: Array, lags: int | None) -> Array:
         """What the robust estimate does not cover of the means keeps the model's variance."""
-        sample, within, scale = self.sample, self._within, self.scale(params)
-        within_hessian = within.derivatives(params)[1] * within.scale(params) / scale
-        between = (
-            within_hessian - self.derivatives(params)[1] - sample.logdet_derivatives(params)[1]
-        )
+        within, scale, between = self.within, self.scale(params), self._observed_between(params)
         if lags is not None:
             return between + driscoll_kraay(within.period_scores(params), lags) / scale**2
         resid, design, variances = self._between.units(
-            sample.lam(params),
+            self.sample.lam(params),
             self._tau(params),
-            self._means @ sample.combination(params),
-            np.sqrt(self.periods) * sample.expected_columns(params).mean(axis=0),
+            self._means @ self.sample.combination(params),
+            self._expected_means(params),
         )
         scores, width = within.entity_scores(params), design.shape[1]
         scores.add_linear(design * resid[:, None])

@@ -9,10 +9,9 @@ from .._checks import check_option, counted, some, warn
 from .._compat import unwrap
 from .._typing import Array
 from ..base.hypothesis import HypothesisTest, HypothesisTests
-from ..panel.between import InsideEffects
+from ..panel.baltagi import random_likelihood
 from ..panel.effects import FixedEffects
 from ..panel.fixed import FixedLikelihood
-from ..panel.random_effects import RandomLikelihood
 from ..panel.sample import Sample
 from ..regression.score_forms import ScoreForms
 from .kinds import is_panel
@@ -125,7 +124,7 @@ def baltagi_song_koh_tests(
     error = _error_z(sample, least_squares, 0.0)
     joint = max(effects, 0) ** 2 + error**2
     pvalue = float(special.chdtrc([1, 2], joint).mean())
-    random = RandomLikelihood(sample, InsideEffects(sample.operator))
+    random = random_likelihood(sample, "kkp")
     params = random.params_at(np.zeros(1))
     name, no_effects = "Baltagi-Song-Koh test", "the effects have no variance"
 

@@ -1,18 +1,21 @@
 """Tests of which effects a panel needs."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._checks import check_option, some, warn
+from .._checks import check_option, some
 from .._compat import unwrap
 from ..base.hypothesis import HypothesisTest
+from ..panel.baltagi import random_likelihood
 from ..panel.effects import FixedEffects
 from ..panel.fixed import FixedLikelihood
 from ..panel.ml import PanelMLResults
 from ..panel.model import PanelModel
 from ..panel.results import PanelResults
+from ..regression.likelihood import covariance_from_root
 from ..weights.ids import permutation_of
 from .panel_inputs import best_fit, static_model
 
@@ -73,33 +76,32 @@ def effects_lr_test(results: Any, against: str = "pooled") -> HypothesisTest:
 def fixed_against_random(a: Any, b: Any) -> HypothesisTest:
     """Hausman's test from a fit with entity effects and one with random effects, in either order.
 
-    It compares the slopes and any rho (Mutl and Pfaffermayr 2011). Both covariances use the
-    variance of the random effects fit, which keeps their difference positive in most samples.
+    It compares the slopes and any rho (Mutl and Pfaffermayr 2011). The covariances, and the step
+    to the within estimates, are evaluated at the random effects estimates. So the difference of
+    the covariances cannot be negative, and noise in the spatial parameters does not swamp it.
     """
     fixed, random = _fixed_and_random(unwrap(a), unwrap(b))
-    names = [name for name in fixed.model.data.param_names if name != "lambda"]
-    if not names:
+    sample, names = random.model._sample, fixed.model.data.param_names
+    count = len(names) - sample.has_error
+    if not count:
         raise ValueError("The fits have no slopes to compare. Add a regressor.")
-    ours, theirs = ([fit.model.data.param_names.index(n) for n in names] for fit in (fixed, random))
-    cov = fixed.cov_params()[np.ix_(ours, ours)] * random.scale / fixed.scale
-    whiten = np.linalg.inv(np.linalg.cholesky(cov))
-    gains, axes = np.linalg.eigh(
-        whiten @ (cov - random.cov_params()[np.ix_(theirs, theirs)]) @ whiten.T
-    )
-    gaps = axes.T @ whiten @ (fixed.params[ours] - random.params[theirs])
-    usable, notes = gains > 1e-6, []
-    if not usable.all():
-        notes.append(
-            f"Random effects are more precise in only {usable.sum()} of {len(names)} directions, "
-            "and the test uses those. This happens with regressors that vary only over time, in "
-            "small samples, and when the random effects model is wrong."
-        )
-        warn(notes[0])
+    likelihood = random_likelihood(sample, random.model.error_structure)
+    params = random.params if sample.has_lag else likelihood.params_at(random.params[-1:])
+    at = [random.model.data.param_names.index(name) for name in names]
+    within, roots = likelihood.within, likelihood.information_parts(params)
+    wide = covariance_from_root(roots[0][:, at])[:count]
+    narrow = covariance_from_root(np.vstack(roots))[np.ix_(at[:count], at[:count])]
+    whiten = np.linalg.inv(np.linalg.cholesky(wide[:, :count]))
+    gains, axes = np.linalg.eigh(whiten @ (wide[:, :count] - narrow) @ whiten.T)
+    gaps = axes.T @ whiten @ wide @ within.full_derivatives(params)[0][at]
+    usable = gains > max(1e-8 * gains.max(), 1e-11)
     if not usable.any():
         raise ValueError(
-            "The random effects fit is no more precise than the fixed effects fit, so there is no "
-            "test, and no reason to prefer it."
+            "The entities' means say nothing about these slopes, so fixed and random effects agree "
+            "and there is nothing to test."
         )
+    note = f"The entities' means bear on only {usable.sum()} of the {count} parameters."
+    notes = [] if usable.all() else [note]
     return HypothesisTest._chi2(
         "Hausman test of fixed against random effects",
         "the effects are uncorrelated with the regressors, so random effects are consistent",
@@ -136,22 +138,23 @@ def _check_same_model(fixed: PanelModel, random: PanelModel) -> None:
             f"{type(random).__name__}."
         )
     order = permutation_of(fixed._layout.entities, random._layout.entities)
-    response, other = fixed._sample.grid[..., -1], random._sample.grid[..., -1]
-    if (
-        order is None
-        or response.shape != other.shape
-        or not np.array_equal(response, other[:, order])
-    ):
-        raise ValueError("The samples differ. Fit both models to the same response and rows.")
+    ours, theirs = fixed._sample.grid, random._sample.grid
+    differ = ValueError("The samples differ. Fit both models to the same data.")
+    if order is None or len(ours) != len(theirs):
+        raise differ
     if (
         abs(fixed.w._matrix - random.w._matrix[order][:, order]).max()
-        > 1e-12 * fixed.w._matrix.max()
+        > 1e-12 * abs(fixed.w._matrix).max()
     ):
         raise ValueError("The weights differ between the fits. Use the same w and standardize.")
-    varying = np.ptp(random._sample.grid[..., : len(random.exog_names)], axis=0).any(axis=0)
-    extra = set(np.array(random.exog_names)[varying]) - set(fixed.exog_names)
-    if odd := extra | (set(fixed.exog_names) - set(random.exog_names)):
+    exog = theirs[..., : len(random.exog_names)]
+    varying = np.ptp(exog, axis=0).max(axis=0) > 1e-12 * np.abs(exog).max(axis=(0, 1))
+    if odd := set(compress(random.exog_names, varying)) ^ set(fixed.exog_names):
         raise ValueError(
             f"Only one of the fits has {some(sorted(odd))}. Give both the same regressors, apart "
             "from those that are constant over time."
         )
+    columns = [*map(random.exog_names.index, fixed.exog_names), -1]
+    ours, theirs = ours[..., [*range(len(fixed.exog_names)), -1]], theirs[..., columns][:, order]
+    if np.any(np.abs(ours - theirs) > 1e-9 * np.abs(ours).max(axis=(0, 1))):
+        raise differ

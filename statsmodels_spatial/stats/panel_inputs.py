@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .._threads import one_blas_thread
 from .._typing import Array
-from ..formula.namespace import caller_namespace
 from ..panel.likelihood import PanelLikelihood
 from ..panel.ml import PanelLag
 from ..panel.model import PanelModel
@@ -29,8 +29,7 @@ def specified_model(
 ) -> PanelModel:
     """A model that holds the variables; its spatial parameters do not matter."""
     if isinstance(formula, str):
-        namespace = caller_namespace(options.get("eval_env"))
-        return PanelLag.from_formula(formula, data, w, **{**options, "eval_env": namespace})
+        return PanelLag.from_formula(formula, data, w, **options)
     model = static_model(f"Without a formula, {function}", formula)
     if data is not None or w is not None or options:
         raise TypeError(
@@ -40,6 +39,7 @@ def specified_model(
     return model
 
 
+@one_blas_thread
 def best_fit(likelihood: PanelLikelihood, names: tuple[str, ...]) -> tuple[Array, float]:
     """The estimates and the log-likelihood, with the usual warnings."""
     maximum = likelihood.maximize(None, False, 100, lambda: None)
