@@ -14,7 +14,6 @@ from .formats.gal import gal_lines, read_gal
 from .formats.gwt import gwt_lines, read_gwt
 from .formats.links import Links, to_weights
 from .formats.matrix import matrix_rows, read_matrix
-from .formats.matrix_layout import labeled_corner
 from .formats.text import FALLBACK_ENCODING, read_lines
 from .formats.workbook import MAX_ROWS, read_workbook, workbook_bytes
 
@@ -125,7 +124,7 @@ def _read_table(
 ) -> Links:
     if not cells.rows:
         raise ValueError("The file is empty.")
-    if format is None and labels is None and not labeled_corner(cells) and is_edge_list(cells):
+    if format is None and labels is None and is_edge_list(cells):
         format = "edges"
     if format == "edges":
         _refuse_options("an edge list", labels=labels)

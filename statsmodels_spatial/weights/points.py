@@ -82,7 +82,7 @@ def load_points(source: Any, columns: Any, metric: str, ids: Any) -> Points:
 
 
 def _off_the_globe(xy: Array) -> Array:
-    return (np.abs(xy) > (360, 90)).any(axis=1)
+    return (np.abs(xy[:, 0]) > 360) | (np.abs(xy[:, 1]) > 90)
 
 
 def _map_coordinates(source: Any, labels: pd.Index | None, metric: str) -> tuple[Array, bool]:
@@ -102,7 +102,7 @@ def _map_coordinates(source: Any, labels: pd.Index | None, metric: str) -> tuple
 
 
 def _join_across_date_line(shapes: Array) -> None:
-    """Bring together the parts of a shape such as Fiji, whose centroid would be half a world off."""
+    """Join the parts of a shape such as Fiji, whose centroid would be half a world off."""
     import shapely
 
     west, _, east, _ = shapely.bounds(shapes).T
@@ -145,6 +145,6 @@ def _as_pairs(values: Any) -> Array:
         raise ValueError(f"The coordinates must be numbers: {error}.") from None
     if xy.ndim != 2 or xy.shape[1] != 2:
         raise ValueError(
-            f"The coordinates need a row for each unit and 2 columns, but their shape is {xy.shape}."
+            f"The coordinates need a row for each unit and 2 columns; their shape is {xy.shape}."
         )
     return xy

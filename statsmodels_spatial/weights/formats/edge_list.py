@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._checks import some
+from ..._checks import some, warn
 from ..core import Weights
 from .cells import TITLE_ROWS, Cells, Id
 from .links import Links, from_pairs, to_pairs
@@ -34,11 +34,13 @@ def _named_header(cells: Cells) -> tuple[int, int, int] | None:
     for top, row in enumerate(cells.rows[:TITLE_ROWS]):
         for names in _COLUMN_NAMES:
             origin, target = (_column_named(row, name) for name in names)
-            if origin is not None and target is not None:
-                # Units may be called i and j, too; then they appear again.
-                later = cells.below(top + 1)
-                if not {row[origin], row[target]} & {*later.column(0), *later.column(target)}:
-                    return top, origin, target
+            if origin is None or target is None:
+                continue
+            # The units of a matrix may be called i and j, too.
+            later = cells.below(top + 1)
+            is_square = sum(map(bool, row)) >= max(len(later.rows), 6)
+            if not is_square and not {row[origin], row[target]} & set(later.column(0)):
+                return top, origin, target
     return None
 
 
@@ -123,9 +125,16 @@ def _links(body: Cells, origin: int, target: int, value: int | None, decimal: st
     texts = ["1"] * len(origins) if value is None else body.column(value)
     if "" in origins:
         raise ValueError(f"Line {lines[origins.index('')]} lacks the id at which its link starts.")
+    if origins[0] == targets[0] == texts[0] == "-":
+        raise ValueError(f"Line {lines[0]} is a row of dashes, not a link. Remove it.")
     for i in [i for i, name in enumerate(targets) if not name]:
         if value is not None and texts[i] not in ("", "0"):
             raise ValueError(f"Line {lines[i]} has a weight but lacks the id of the neighbour.")
+        if i in (0, len(origins) - 1):
+            warn(
+                f"{quoted(origins[i])} on line {lines[i]} was read as an island. Remove it if it "
+                "is a note; if it is an island, link it to itself with the weight 0."
+            )
         targets[i], texts[i] = origins[i], "0"
     return from_pairs(origins, targets, parse_numbers(texts, lines, decimal, body.separator), lines)
 

@@ -14,7 +14,7 @@ from ..._typing import Array, Sparse
 from ..convert import row_of_entries
 from ..core import Weights
 from ..ids import as_labels, check_unique, locate, locate_all, parse_ids
-from .text import id_texts, number_texts, quoted
+from .text import folded, id_texts, number_texts, quoted
 
 _WHOLE_WITH_POINT = re.compile(r"-?\d+\.0")
 
@@ -67,9 +67,25 @@ def from_pairs(origins: list[str], targets: list[str], values: Array, lines: Arr
         same[new] = listed + np.arange(new.sum())
         units, columns = as_ids([*names[:listed], *names[new]]), same[columns]
     links = Links(units, rows, columns, values, lines)
+    if units.dtype.kind != "i":
+        _warn_of_respellings(links)
     if units.dtype.kind == "i" and listed < len(units) and units[:listed].is_monotonic_increasing:
         place_among(links, units.sort_values())
     return links
+
+
+def _warn_of_respellings(links: Links) -> None:
+    """A list of links has no list of units to show up a slip in an id."""
+    keys = pd.Index([folded(unit).rstrip(".") for unit in links.units])
+    if keys.is_unique:
+        return
+    at_both_ends = np.isin(np.arange(len(keys)), np.intersect1d(links.rows, links.columns))
+    for unit in np.flatnonzero(keys.duplicated(keep=False) & ~at_both_ends)[:1]:
+        line = links.lines[(links.rows == unit) | (links.columns == unit)][0]
+        warn(
+            f"The ids {some(links.units[keys == keys[unit]])} were read as different units. "
+            f"If they are one, correct the spelling on line {line}."
+        )
 
 
 def to_pairs(weights: Weights, *, spaces: bool) -> tuple[list[str], list[str], list[str]]:

@@ -1,9 +1,10 @@
 """Where a square matrix begins in a table, and whether it has a header and a column of labels."""
 
 import re
+from dataclasses import replace
 
 from .cells import TITLE_ROWS, Cells
-from .text import is_number, is_word, rough_value
+from .text import folded, is_number, is_word, rough_value
 
 _LABEL_COLUMNS = 4  # how far to the right a column of labels is looked for
 _SAMPLE = 60
@@ -11,44 +12,61 @@ _SAMPLE = 60
 
 def loose_key(name: str) -> str:
     """What is left of an id both before and after R has made it the name of a column."""
-    return re.sub(r"^X(?=[\d._])", "", re.sub(r"\W", ".", name)).lstrip("0")
+    return re.sub(r"^x(?=[\d._])", "", re.sub(r"\W", ".", folded(name))).lstrip("0")
 
 
-def labeled_corner(cells: Cells) -> tuple[int, int] | None:
+def _labeled_corner(cells: Cells) -> tuple[int, int] | None:
     """The row and the column that name mostly the same units, if there are such."""
     for top, row in enumerate(cells.rows[:TITLE_ROWS]):
         body = cells.below(top + 1)
-        margin = next(j for j, cell in enumerate(row) if cell)
-        names = set(map(loose_key, filter(None, row)))
-        # The first row of a symmetric matrix also repeats its first column.
-        above = sum(map(bool, cells.rows[top - 1])) if top else 0
-        may_be_header = any(map(is_word, row)) or above < len(body.rows)
-        if may_be_header and 2 * len(names) > len(body.rows) and not names <= {"", "1"}:
-            for left in range(max(margin - _LABEL_COLUMNS, 0), margin + _LABEL_COLUMNS):
-                if left and any(map(is_number, row[: left + 1])):
-                    break
-                if left > margin and not any(map(is_word, row[left:])):
-                    break  # what was passed over is the label of a row
-                shared = names & set(map(loose_key, filter(None, body.column(left))))
-                if len(shared) > max(1, len(body.rows) / 2):
-                    return top, left
-        if sum(map(bool, row)) > 1 and not any(map(is_word, row)):
+        if any(map(is_word, row)):
+            if (left := _label_column(row, body)) is not None:
+                return top, left
+            continue
+        # Numbers may be ids, but the first row of a symmetric matrix repeats its first column too.
+        names = [cell for cell in row if cell]
+        under_header = top > 0 and sum(map(bool, cells.rows[top - 1])) > len(body.rows) / 2 + 1
+        left = _label_column(row, body) if _like_codes(names) and not under_header else None
+        return None if left is None or len(names) < len(body.rows) - 1 else (top, left)
+    return None
+
+
+def _label_column(row: list[str], body: Cells) -> int | None:
+    names = set(map(loose_key, filter(None, row)))
+    if 2 * len(names) <= len(body.rows) or names <= {"", "1"}:
+        return None
+    margin = next(j for j, cell in enumerate(row) if cell)
+    for left in range(max(margin - _LABEL_COLUMNS, 0), margin + _LABEL_COLUMNS):
+        if left and any(map(is_number, row[: left + 1])):
             break
+        if left > margin and not any(map(is_word, row[left:])):
+            break  # what was passed over is the label of a row
+        shared = names & set(map(loose_key, filter(None, body.column(left))))
+        if len(shared) > max(1, len(body.rows) / 2):
+            return left
     return None
 
 
 def without_margins(cells: Cells) -> Cells:
     """The table from the corner of the matrix on: without titles, or columns before the labels."""
-    if corner := labeled_corner(cells):
+    if corner := _labeled_corner(cells):
         return cells.below(*corner)
-    widest = max(sum(map(bool, row)) for row in cells.rows[:_SAMPLE])
-    for top, row in enumerate(cells.rows[:TITLE_ROWS]):
-        filled = [cell for cell in row if cell]
-        short = len(filled) == 1 or len(filled) < widest
-        is_title = short and is_word(filled[0]) and not any(map(_may_be_weight, filled[1:]))
-        if not is_title or _starts_with_islands(cells.below(top)):
+    if is_word(cells.rows[0][-1]):
+        labels_first = replace(cells, rows=[row[-1:] + row[:-1] for row in cells.rows])
+        if _labeled_corner(labels_first) == (0, 0):
+            return labels_first
+    for top in range(min(TITLE_ROWS, len(cells.rows) - 1)):
+        if not _starts_with_title(cells.below(top)):
             return cells.below(top)
     return cells
+
+
+def _starts_with_title(table: Cells) -> bool:
+    """Whether the first row is text, and too short to be a header."""
+    first, *others = filter(None, table.rows[0])
+    if not is_word(first) or any(map(_may_be_weight, others)) or _starts_with_islands(table):
+        return False
+    return not others or len(others) + 2 < len(table.below(1).filled_columns())
 
 
 def _may_be_weight(cell: str) -> bool:
@@ -101,6 +119,8 @@ def _detect_among_numbers(table: Cells) -> tuple[bool, bool] | None:
     top_codes, side_codes = _like_codes(top[1:]), _like_codes(side[1:])
     if not corner and diagonal_filled and top_codes and side_codes:
         return True, True
+    if is_word(corner) and side_codes and height >= width:
+        return True, True
     top_codes, side_codes = top_codes and all(top[1:]), side_codes and all(side[1:])
     if corner and (rough_value(corner) != 0 or not diagonal_filled):
         if height != width and not small and diagonal_filled and not is_word(corner):
@@ -123,7 +143,7 @@ def _mostly_words(cells: list[str]) -> bool:
 
 
 def _like_codes(cells: list[str]) -> bool:
-    """Whether ``cells`` are ids rather than weights: whole numbers or words, nearly all distinct."""
+    """Whether ``cells`` look like ids: whole numbers or words, nearly all distinct."""
     names = [cell for cell in cells if cell]
     if not all(is_word(name) or rough_value(name) % 1 == 0 for name in names):
         return False

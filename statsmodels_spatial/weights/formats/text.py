@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -71,6 +72,11 @@ def _split(text: str) -> list[str]:
 def quoted(text: str) -> str:
     """The start of a line or cell, for a message."""
     return repr(text.strip()[:40]) + ("..." if len(text.strip()) > 40 else "")
+
+
+def folded(name: str) -> str:
+    """``name`` without the differences of case and of the coding of accents."""
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def is_number(cell: str) -> bool:

@@ -56,7 +56,7 @@ def _rows(sheet: Any) -> Iterable[tuple[Any, ...]]:
 def _chosen(book: Any, sheet: str | int | None) -> str:
     titles = [candidate.title for candidate in book.worksheets]
     if sheet is None:
-        used = [title for title in titles if any(map(any, _rows(book[title])))]
+        used = [title for title in titles if _holds_table(book[title])]
         if len(used) > 1:
             raise ValueError(f"The workbook has the sheets {some(used)}. Choose one with sheet=.")
         return (used or titles)[0]
@@ -65,6 +65,11 @@ def _chosen(book: Any, sheet: str | int | None) -> str:
     if sheet not in titles:
         raise ValueError(f"sheet={sheet!r} is not in the workbook, which has {some(titles)}.")
     return str(sheet)
+
+
+def _holds_table(sheet: Any) -> bool:
+    """Whether a sheet has more than a column of notes."""
+    return any(len(row) - row.count(None) > 1 or 1 in row for row in _rows(sheet))
 
 
 def _text(value: Any) -> str:
