@@ -12,7 +12,7 @@ from scipy import sparse, stats
 import statsmodels_spatial.api as sms
 
 from .dense_prediction import conditional_normal, delta_method, dense_prediction
-from .support import delaunay, draw_data, nearest, row_standardized, with_islands
+from .support import delaunay, draw_data, load, nearest, row_standardized, with_islands
 
 N, NEW = 40, 8
 IDS = np.array([f"r{i}" for i in range(N)])
@@ -153,6 +153,26 @@ def test_slx_agrees_with_statsmodels(cov_type):
     for which in KINDS:
         found = res.get_prediction(new, which=which)
         pd.testing.assert_frame_equal(found.summary_frame(0.1), expected.summary_frame(0.1))
+
+
+@pytest.mark.parametrize(
+    ("which", "in_sample", "new"),
+    [
+        ("trend", [0.72402383, 15.79461751], [25.15486047, 3.95756309]),
+        ("reduced_form", [14.46512981, 29.18541327], [37.05259536, 13.02774893]),
+        ("blup", [9.20467556, 25.17874710], [37.36573247, 8.37358570]),
+    ],
+)
+def test_against_spatialreg(which, in_sample, new):
+    """Its predictors "trend", "TC" and "BP", for lagsarlm(Durbin = TRUE)."""
+    pytest.importorskip("geopandas")
+    data, w = load("columbus")
+    whole, part = (
+        sms.SpatialDurbin.from_formula("CRIME ~ INC + HOVAL", rows, w, ids="id").fit()
+        for rows in (data, data[:44])
+    )
+    assert_allclose(whole.predict(which=which)[:2], in_sample, atol=2e-6)
+    assert_allclose(part.predict(data[44:], which=which, w=w)[:2], new, atol=2e-6)
 
 
 def test_intervals():

@@ -50,6 +50,8 @@ def test_ways_to_name_the_new_regions():
     assert_allclose(blup(res, plain, ids=IDS[34:]), expected)
     assert_allclose(blup(res, plain, ids=False), expected)
     assert_allclose(blup(res, NEW.to_dict("list"), JOINT.to_frame().iloc[::-1]), expected)
+    one = JOINT.subset(IDS[:35])
+    pd.testing.assert_series_equal(blup(res, NEW.iloc[0], one), blup(res, NEW[:1], one))
     by_index = fit(data=OLD.set_index("id").rename_axis(None), ids=None)
     assert_allclose(blup(by_index, plain.set_axis(IDS[34:])), expected)
     for res_, exog in ((res, plain), (res, plain.reset_index(drop=True))):

@@ -234,6 +234,8 @@ def _request(
         raise ValueError("w_error= goes with w=, in a model that has spatial errors. Leave it out.")
     if exog is None and ids is not None:
         raise ValueError("ids= labels the rows of exog, which is missing. Pass exog as well.")
+    if isinstance(exog, pd.Series) and w is not None and exog.index.isin(_columns(model)).any():
+        exog = exog.to_frame().T.infer_objects()  # one new region, as data.loc[id] gives it
     table = None if exog is None else model._new_table(exog, transform)
     if table is not None and not len(table):
         raise ValueError("exog has no rows. Give one for each region to predict.")
@@ -251,6 +253,10 @@ def _request(
     predictor.warn_if_inadmissible()
     index = model._layout.index if table is None else table.index
     return predictor, None if index.name == NO_INDEX else index
+
+
+def _columns(model: Any) -> Any:
+    return model._given_names if model._design is None else model._design.frame.columns
 
 
 def _match_same_regions(model: Any, table: pd.DataFrame, ids: Any) -> Array:

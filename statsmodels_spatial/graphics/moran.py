@@ -71,7 +71,7 @@ def plot_moran(
         if chosen.any():
             canvas.scatter(ax, value[chosen], lag[chosen], len(table), color=color)
             handles.append(canvas.key(label, color=color, marker="o", ms=4, linestyle=""))
-    line = draw_slope(ax, value, lag)
+    start, end = draw_slope(ax, value, lag).get_xydata()
     name = "Residual" if is_results(x) else getattr(x, "name", None)
     ax.set_xlabel(f"{'Value' if name is None else name}, less its mean", **canvas.LITERAL)
     ax.set_ylabel("Spatial lag")
@@ -83,7 +83,7 @@ def plot_moran(
     if len(table) > 1000:  # the dots are too faint to point at
         ax.plot(value[labelled], lag[labelled], "o", color=canvas.RED, markersize=3)
     texts = [str(i if names is None else names.get(i, i)) for i in table["id"].iloc[labelled]]
-    marks = np.vstack([np.column_stack([value, lag]), np.linspace(*line.get_xydata(), 200)])
+    marks = np.vstack([np.column_stack([value, lag]), np.linspace(start, end, 200)])
     _label(ax, marks, labelled, texts)
     return canvas.figure_of(ax)
 
@@ -126,7 +126,9 @@ def _label(ax: Any, xy: Array, positions: Array, texts: Sequence[str]) -> None:
         centers = dots[position] + offsets
         near = dots[(np.abs(dots - dots[position]) < 2 * half + 65).all(axis=1)]
         near = near[:: 1 + len(near) // 2000]
-        covered = (np.abs(centers[:, None] - near) < half + 2).all(axis=2).sum(axis=1)
+        # A text far from its dot must keep clear of others, or it would seem to be theirs.
+        clearance = half + 2 + gaps[:, None, None] / 5
+        covered = (np.abs(centers[:, None] - near) < clearance).all(axis=2).sum(axis=1)
         cost = gaps + 30 * np.sqrt(covered)
         cost += 10 * (np.abs(centers + low / (high - low) * room) < half).sum(axis=1)  # the axes
         cost += 1e4 * ((centers < half) | (centers > room - half)).any(axis=1)

@@ -93,8 +93,7 @@ def _draw_links(ax: Any, links: Any, xy: Array) -> list[Any]:
         (1, "#e69f00", "one-way link"),
     ):
         ends = np.column_stack([pairs.row, pairs.col])[pairs.data == directions].ravel()
-        style = {"facecolor": "none", "edgecolor": color, "linewidth": width}
-        draw_paths(ax, xy[ends], np.arange(len(ends)) // 2, **style)
+        draw_paths(ax, xy[ends], np.arange(len(ends)) // 2, fc="none", ec=color, lw=width)
         if len(ends):
             handles.append(canvas.key(counted(len(ends) // 2, noun), color=color))
     return handles

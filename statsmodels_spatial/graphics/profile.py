@@ -132,11 +132,13 @@ def _contours(
 ) -> list[Any]:
     x, values = _refined(grids[0], values)
     y, values = _refined(grids[1], values, 1)
-    levels = np.append(0, 2.0 ** np.arange(-1, 7))
+    levels = np.append(0, 2.0 ** np.arange(7))
     colors = canvas.matplotlib("pyplot").get_cmap("Blues")(np.linspace(0.6, 0, len(levels)))
     below = np.maximum(peak - values.T, 0)
     ax.contourf(x, y, below, levels, colors=colors, extend="max")
     lines = ax.contour(x, y, below, levels[1:], colors="black", linewidths=0.3)
-    ax.clabel(lines, fmt="\N{MINUS SIGN}%g", fontsize=8)
+    for text in ax.clabel(lines, fmt="\N{MINUS SIGN}%g", fontsize=8):
+        place = (np.array(text.get_position()) - (x[0], y[0])) / (np.ptp(x), np.ptp(y))
+        text.set_visible(np.abs(place - 0.5).max() < 0.46)  # else the frame would cut it
     ax.contour(x, y, below, [peak - cutoff], colors=canvas.RED, linewidths=1.3)
     return [canvas.key(label, color=canvas.RED)]
