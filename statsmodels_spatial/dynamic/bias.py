@@ -12,6 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from ..base.multipliers import multipliers
+from ..formula.text import lag_name
 from ..linalg.operator import Operator
 from ..linalg.probes import probe_blocks
 
@@ -21,30 +22,40 @@ _MIN_PROBES = 8
 
 def correct_bias(model: Any, params: Array, scale: float, cov: Array) -> tuple[Array, float]:
     """The corrected parameters and variance. ``cov`` is the inverse information at ``params``."""
+    periods = model._n_fitted
+    # Over T periods the sum cannot pass T / 2, but its limit S does so near a unit root. The
+    # finite sum is used there, and it changes so fast that it needs a second evaluation.
+    finite = not model._has_roots_below(params, 1 - 2 / periods)
+    lost = model._fixed.count(periods, model.w.n)
+    trace_g = model._operator.expansion(params[-1]).trace_g
+    corrected = params
+    for _ in range(2 if finite else 1):
+        shortfall = _score_shortfall(model, corrected, finite)
+        shortfall[-1] -= lost * trace_g / model.w.n  # partials out the variance
+        corrected = params + cov @ shortfall
+        if not model._operator.contains(corrected[-1]):
+            raise ValueError(
+                f"The bias correction takes rho from {params[-1]:.4g} to {corrected[-1]:.4g}, "
+                "outside its admissible interval. Look for a common trend (effects='twoways' "
+                "removes it), or use bias_correction=False."
+            )
+    through_rho = 2 * periods * trace_g * (corrected[-1] - params[-1])
+    return corrected, scale * (1 + (lost - through_rho) / model.nobs)
+
+
+def _score_shortfall(model: Any, params: Array, finite: bool) -> Array:
+    """Minus the expected score of each parameter."""
     operator, periods, time_effects = model._operator, model._n_fitted, model._fixed.time
-    n, rho = operator.n, float(params[-1])
-    tau, eta = model._response_lags(params)[:, 0]
-    # Over T periods the sum cannot pass T / 2, but its limit S does so near a unit root.
-    if model._has_roots_below(params, 1 - 2 / periods):
-        own, neighbours, current = _limiting_traces(operator, rho, tau, eta, time_effects)
-    else:
+    rho, (tau, eta) = float(params[-1]), model._response_lags(params)[:, 0]
+    if finite:
         own, neighbours, current = _finite_traces(operator, rho, tau, eta, time_effects, periods)
-    trace_g = operator.expansion(rho).trace_g
-    lost = model._fixed.count(periods, n)
-    # Minus the expected score; that of rho has the variance's partialled out.
-    shortfall = {(model.endog_names, 1): own, (f"W({model.endog_names})", 1): neighbours}
-    score = np.array([shortfall.get(model._sources[name], 0.0) for name in model._linear_names])
-    score[-1] = current - trace_g * lost / n
+    else:
+        own, neighbours, current = _limiting_traces(operator, rho, tau, eta, time_effects)
     if time_effects:
-        score[-1] += periods * multipliers(operator, rho, 1)[0][1, 1]
-    change = cov @ score
-    if not operator.contains(rho + change[-1]):
-        raise ValueError(
-            f"The bias correction takes rho from {rho:.4g} to {rho + change[-1]:.4g}, outside its "
-            "admissible interval. Look for a common trend (effects='twoways' removes it), or use "
-            "bias_correction=False."
-        )
-    return params + change, scale * (1 + (lost - 2 * periods * trace_g * change[-1]) / model.nobs)
+        current += periods * multipliers(operator, rho, 1)[0][1, 1]  # the mean row sum of G
+    y = model.endog_names
+    shortfall = {(y, 1): own, (lag_name(y), 1): neighbours, (lag_name(y), 0): current}
+    return np.array([shortfall.get(model._sources[name], 0.0) for name in model._linear_names])
 
 
 def _limiting_traces(

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import check_count, check_option, some, warn
 from .._progress import progress_bar
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gmm import SpatialGMM
 from ..base.panel_layout import Panel
@@ -17,7 +18,7 @@ from ..formula.text import lag_name
 from ..regression.gmm_instruments import endogenous_columns
 from .arellano_bond import Instruments, equations_of
 from .gmm_results import DynamicGMMResults
-from .instruments import build_instruments, lag_limits
+from .instruments import LaggedSeries, build_instruments, lag_limits
 from .model import PARAMETERS_DOC, DynamicPanel
 from .terms import take_time_lags
 from .three_step import estimate
@@ -154,24 +155,31 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         dummy = np.arange(self._n_fitted) == self._dummies[name]
         return np.broadcast_to(dummy[:, None].astype(float), self._response.shape)
 
+    def _lagged_series(self) -> dict[str, LaggedSeries]:
+        """The series that are not strictly exogenous, and the spatial lags that help them."""
+        y = self.endog_names
+        shifts = dict.fromkeys([y, *self._endogenous], 0) | dict.fromkeys(self._predetermined, 1)
+        lagged = {n: LaggedSeries(self._series[n], shifts[n], self._collapse) for n in shifts}
+        for name, shift in shifts.items() if self._has_neighbours_response else ():
+            # Each of these smooth instruments biases rho far more than an ordinary one does.
+            spatial = LaggedSeries(self._spatial_lag(self._series[name]), shift, collapse=True)
+            lagged.setdefault(lag_name(name), spatial)
+        return lagged
+
     @cached_property
     def _instruments(self) -> Instruments:
-        y, spatial_lag = self.endog_names, "rho" in self._sources
-        declared = dict.fromkeys([y, *self._endogenous], 0) | dict.fromkeys(self._predetermined, 1)
-        used = {series for series, _ in self._sources.values()}
-        lagged = {name: (self._series[name], shift) for name, shift in declared.items()}
-        for name, (grid, shift) in list(lagged.items()):
-            if spatial_lag or (name == y and lag_name(y) in used):
-                lagged.setdefault(lag_name(name), (self._spatial_lag(grid), shift))
-        exogenous = {
-            pair: self._column(name)
-            for name, pair in self._sources.items()
-            if pair[0] not in lagged
-        }
-        in_levels = [grid for (name, _), grid in exogenous.items() if name in self._uncorrelated]
-        for (name, lag), grid in list(exogenous.items()):
-            if spatial_lag and name not in self._constant_names:
-                exogenous.setdefault((lag_name(name), lag), self._spatial_lag(grid))
+        lagged = self._lagged_series()
+        pairs = [pair for pair in self._sources.values() if pair[0] not in lagged]
+        in_levels = [
+            self._shifted(self._series[n], lag) for n, lag in pairs if n in self._uncorrelated
+        ]
+        pairs = [pair for pair in pairs if pair[0] not in self._constant_names]
+        if (lag_name(self.endog_names), 1) in self._sources.values():
+            pairs += [(name, lag + 1) for name, lag in pairs if lag < self._initial]
+        exogenous = {(name, lag): self._shifted(self._series[name], lag) for name, lag in pairs}
+        for (name, lag), grid in list(exogenous.items()) if self._has_neighbours_response else ():
+            if lag_name(name) not in lagged:
+                exogenous[lag_name(name), lag] = self._spatial_lag(grid)
         differenced = list(exogenous.values())
         (in_levels if self.system else differenced).extend(map(self._column, self._dummies))
         return build_instruments(
@@ -180,7 +188,6 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
             in_levels if self.system else None,
             self._initial,
             self._instrument_lags,
-            self._collapse,
         )
 
     def _filter(self, lam: float, grid: Array) -> Array:
@@ -216,13 +223,14 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         innovations = self._innovations(params)
         return np.column_stack([moments, np.sum(innovations * self._spatial_lag(innovations), 0)])
 
+    @one_blas_thread
     def fit(
         self,
         *,
         steps: int = 1,
         cov_type: str = "robust",
         first_step: str = "arellano-bond",
-        moments: str = "full",
+        moments: str = "initial",
         use_t: bool = False,
         disp: bool = False,
     ) -> SpatialResultsWrapper:
@@ -238,9 +246,9 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         first_step : {"arellano-bond", "2sls"}
             Weight the moments by (Z'HZ)^-1, where H is the covariance of differenced independent
             errors, or by (Z'Z)^-1.
-        moments : {"full", "initial"}
-            Estimate lambda from all six Kapoor-Kelejian-Prucha moments, weighted, or from the
-            three within entities, which assume nothing about the entity effects.
+        moments : {"initial", "full"}
+            Estimate lambda from the three Kapoor-Kelejian-Prucha moments within entities, which
+            assume nothing about the entity effects, or from all six, weighted.
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
         disp : bool
@@ -258,7 +266,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
             )
         check_option("cov_type", cov_type, ("robust", "nonrobust"))
         check_option("first_step", first_step, ("arellano-bond", "2sls"))
-        check_option("moments", moments, ("full", "initial"))
+        check_option("moments", moments, ("initial", "full"))
         if self.system and steps == 1 and cov_type == "nonrobust":
             raise ValueError(
                 "One-step system GMM has no nonrobust covariance, because the errors in levels "

@@ -22,8 +22,8 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
     ----------
     params, bse, tvalues, pvalues
         The lags of the response, the regressors, any time dummies, then ``rho`` and ``lambda``.
-    scale, effect_variance : float
-        The variances of the innovations and of the entity effects.
+    scale : float
+        The variance of the innovations.
     n_instruments : int
         The number of linearly independent moment conditions.
     nobs : int
@@ -45,9 +45,16 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
         )
         kind = "system" if model.system else "difference"
         self._method = f"{'One' if options['steps'] == 1 else 'Two'}-step {kind} GMM"
-        self.effect_variance, self.n_instruments = found.effect_variance, found.n_moments
+        self._effect_variance, self.n_instruments = found.effect_variance, found.n_moments
         self._first_params, self._hansen = found.first_params, found.hansen
         self._autocorrelation = found.autocorrelation
+
+    @property
+    def variance_components(self) -> pd.Series:
+        """The variances of the "entity" effects and of the "innovation"."""
+        return pd.Series(
+            {"entity": self._effect_variance, "innovation": self.scale}, name="variance"
+        )
 
     @property
     def step_estimates(self) -> pd.DataFrame:
@@ -55,10 +62,11 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
 
         With spatial errors they are Arellano-Bond ignoring lambda, the moments of lambda and the
         variances, and Arellano-Bond on the filtered data. Without, there is only the first.
+        Where steps 2 and 3 are repeated, these are the second round's.
         """
         names = self.model._linear_names
         steps = {"step 1": pd.Series(self._first_params, names)}
-        variances = {"scale": self.scale, "effect_variance": self.effect_variance}
+        variances = self.variance_components.add_suffix(" variance").to_dict()
         if "lambda" not in self.model._spatial_names:
             return pd.DataFrame({"step 1": pd.concat([steps["step 1"], pd.Series(variances)])})
         steps["step 2"] = pd.Series({"lambda": self.params[-1]} | variances)
@@ -131,7 +139,7 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
         facts = [
             ("Pseudo R-squared", f"{self.prsquared:.3f}"),
             ("Scale", number(self.scale)),
-            ("Effect variance", number(self.effect_variance)),
+            ("Entity variance", number(self._effect_variance)),
             ("No. Instruments", f"{self.n_instruments}"),
         ]
         tests = self.specification_tests

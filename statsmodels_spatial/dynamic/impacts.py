@@ -20,6 +20,7 @@ from ..base.impacts import (
     with_indirect,
 )
 from ..base.multipliers import multipliers_for_draws
+from ..formula.text import lag_name
 
 
 class _StaticForm:
@@ -39,7 +40,7 @@ class _StaticForm:
             return [source == name and (long_run or lag == 0) for source, lag in pairs]
 
         y = model.endog_names
-        self._sums = np.array([total(name) for name in [*self.names, f"W({y})"]], dtype=float)
+        self._sums = np.array([total(name) for name in [*self.names, lag_name(y)]], dtype=float)
         self._tau = np.array(total(y), dtype=float)
 
     def __call__(self, params: Array) -> Array:
@@ -57,7 +58,8 @@ def dynamic_impacts(
     check_impact_options(method, draws)
     model._check_rho(float(model._parameter(params, "rho")))
     long_run, operator = horizon == "long", model._operator
-    if long_run and (root := float(model._largest_root(params))) >= 1:
+    if long_run and not model._has_roots_below(params, 1):
+        root = model._largest_root(params)
         raise ValueError(
             f"There are no long-run impacts, because the estimated process is not stable: its "
             f"largest root has modulus {root:.4g}, so the effect of a change never settles. Use "

@@ -1,7 +1,7 @@
 """Which instruments each equation gets."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from .arellano_bond import Instruments
 
 _MAX_MOMENTS = 5000
 _MAX_ENTRIES = 250_000_000  # entities times moments
+
+
+class LaggedSeries(NamedTuple):
+    """A grid of all periods whose past is an instrument, ``shift`` periods nearer than y's."""
+
+    grid: Array
+    shift: int
+    collapse: bool
 
 
 def lag_limits(instrument_lags: Any) -> tuple[int, int | None]:
@@ -24,31 +32,29 @@ def lag_limits(instrument_lags: Any) -> tuple[int, int | None]:
 
 
 def build_instruments(
-    lagged: Sequence[tuple[Array, int]],
+    lagged: Sequence[LaggedSeries],
     differenced: Sequence[Array],
     in_levels: Sequence[Array] | None,
     initial: int,
     limits: tuple[int, int | None],
-    collapse: bool,
 ) -> Instruments:
     """Instruments for the periods after the ``initial`` ones; a system if ``in_levels`` is given.
 
-    Each of ``lagged`` is a grid of all periods, with how much nearer than ``limits`` its lags may
-    be. Each grid of the fitted periods in ``differenced`` and ``in_levels`` gives one moment.
+    Each grid of the fitted periods in ``differenced`` and ``in_levels`` gives one moment.
     """
-    n_periods, n_entities = lagged[0][0].shape
+    n_periods, n_entities = lagged[0].grid.shape
     # An equation maps a key for each of its moments to the instrument.
     changes: dict[int, dict[Hashable, Array]] = {t: {} for t in range(initial + 1, n_periods)}
     levels: dict[int, dict[Hashable, Array]] = {
         t: {} for t in range(initial, n_periods) if in_levels is not None
     }
-    for j, (series, shift) in enumerate(lagged):
+    for j, (series, shift, collapse) in enumerate(lagged):
         nearest, farthest = limits[0] - shift, (limits[1] or n_periods) - shift
         for t, equation in changes.items():
             for lag in range(nearest, min(t, farthest) + 1):
                 equation["lag", j, lag, None if collapse else t] = series[t - lag]
         for t, equation in levels.items():
-            if t >= limits[0]:
+            if t >= nearest:
                 change = series[t - nearest + 1] - series[t - nearest]
                 equation["change", j, None if collapse else t] = change
     for j, grid in enumerate(differenced):

@@ -190,10 +190,13 @@ class DynamicPanel(SpatialModel):
             lags[..., int(series != self.endog_names), lag] = self._parameter(params, name)
         return lags[..., 1:]
 
+    @property
+    def _has_neighbours_response(self) -> bool:
+        return any(series == lag_name(self.endog_names) for series, _ in self._sources.values())
+
     @cached_property
     def _eigenvalues(self) -> Array:
-        spatial = any(series == lag_name(self.endog_names) for series, _ in self._sources.values())
-        return outer_eigenvalues(self._operator) if spatial else np.zeros(1)
+        return outer_eigenvalues(self._operator) if self._has_neighbours_response else np.zeros(1)
 
     def _largest_root(self, params: Array) -> Array:
         rho = self._parameter(params, "rho")

@@ -96,10 +96,10 @@ def _first_gap(periods: pd.Index) -> int | None:
 
 def _date_steps(dates: pd.DatetimeIndex) -> Array:
     """In months if the dates are that far apart, because months and years differ in length."""
-    elapsed, on_the_clock = np.diff(dates.values), np.diff(dates.tz_localize(None).values)
+    elapsed = dates.diff()[1:]
     if elapsed.min() == elapsed.max():
         return np.ones(len(elapsed))
     months = np.diff(12 * dates.year + dates.month)
     if elapsed.min() >= _SHORTEST_MONTH and months.min() > 0:
         return months
-    return on_the_clock / np.timedelta64(1, "s")
+    return dates.tz_localize(None).diff()[1:].total_seconds().to_numpy()  # by the local clock

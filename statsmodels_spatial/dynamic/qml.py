@@ -9,6 +9,7 @@ from statsmodels.base.model import LikelihoodModel
 
 from .._checks import check_count
 from .._progress import progress_bar
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.panel_layout import Panel
 from ..base.results import Facts, InformationCriteria, SpatialResultsWrapper
@@ -126,6 +127,7 @@ class DynamicPanelLag(DynamicPanel, LikelihoodModel):
         k = len(params) - 1
         return information_root(slopes, k, scale, traces, products, periods * self.w.n)
 
+    @one_blas_thread
     def fit(
         self,
         start_params: Any = None,
@@ -181,8 +183,12 @@ class DynamicPanelLag(DynamicPanel, LikelihoodModel):
                 self._operator.remember(self._operator.expansion(params[-1]))
                 cov = covariance_from_root(self._information_root(params, scale, periods - 1))
             tick()
-        options = {"bias_correction": bias_correction, "use_t": use_t}
-        options |= {"exact": exact, "maxiter": maxiter}
+        options = {
+            "bias_correction": bias_correction,
+            "use_t": use_t,
+            "exact": exact,
+            "maxiter": maxiter,
+        }
         results = DynamicLagResults(self, params, cov, scale, maximum, notes, options)
         return SpatialResultsWrapper(results)
 

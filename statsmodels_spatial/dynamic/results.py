@@ -57,8 +57,10 @@ class DynamicResults(SpatialResults):
         return pd.Series(self._effects[0], self.model._layout.entities, name="effect", copy=True)
 
     @property
-    def time_effects(self) -> pd.Series:
-        """The effect of each fitted period; zero unless ``effects="twoways"``."""
+    def time_effects(self) -> pd.Series | None:
+        """The effect of each fitted period, or None if the model has none."""
+        if self.model.effects != "twoways":
+            return None
         periods = self.model._layout.periods[self.model._initial :]
         return pd.Series(self._effects[1], periods, name="effect", copy=True)
 

@@ -25,8 +25,8 @@ def outer_eigenvalues(operator: Operator) -> Array:
     is_real = np.abs(values.imag) <= 1e-6 * structure.bound
     real = values.real[is_real] if is_real.any() else np.zeros(1)
     others = values[~is_real]
-    upper_half = np.unique(others.real + 1j * np.abs(others.imag)) if others.size else []
-    return np.append(np.linspace(real.min(), real.max(), _POINTS), upper_half)
+    upper_half = np.unique(others.real + 1j * np.abs(others.imag))
+    return np.real_if_close(np.append(np.linspace(real.min(), real.max(), _POINTS), upper_half))
 
 
 def _arnoldi(operator: Operator, which: str) -> Array:

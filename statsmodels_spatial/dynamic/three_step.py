@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ..panel.kkp import ErrorComponents, kkp_estimate
-from .arellano_bond import ArellanoBond, Step, equations_of
+from .arellano_bond import ArellanoBond
 
 _STEP = 1e-3  # of a standard error
 
@@ -34,6 +34,7 @@ def estimate(
     """Fit a ``DynamicPanelGMM``; without spatial errors the first step is all there is."""
 
     def problem(lam: float) -> ArellanoBond:
+        tick()
         y, x = model._filter(lam, model._response), model._filter(lam, model._regressors)
         return ArellanoBond(y, x, model._filtered_instruments(lam), model.system, two_stage)
 
@@ -42,28 +43,29 @@ def estimate(
         return kkp_estimate(resid - resid.mean(), model._operator, moments)
 
     last = problem(0.0)
-    first = last.step(steps)
-    tick()
-    if "lambda" in model._spatial_names:
-        errors = components(first.params)
-        scale, effect_variance, at_edge = errors.scale, errors.effect_variance, errors.at_edge
-        tick()
+    first = params = last.step(steps).params
+    errors, sensitive = None, _sensitive_columns(model)
+    # Lambda inherits the error of sensitive coefficients, which is smaller once they are filtered.
+    for _ in range(2 if sensitive else 1) if "lambda" in model._spatial_names else ():
+        used, errors = params, components(params)
         last = problem(errors.lam)
-        params, linear_cov = last.step(steps).params, last.covariance(steps, robust)
-        params, cov = np.append(params, errors.lam), np.pad(linear_cov, (0, 1))
-        cov[-1, -1] = errors.lam_se**2
-        if not at_edge:
-            influence = _first_influence(model, first, errors.lam)
-            inherited = influence @ _lambda_slopes(model, first, influence, errors.lam, components)
-            cov = _with_inherited_error(cov, inherited, last.step(steps).influence)
-    else:
-        params, (scale, effect_variance) = first.params, _variances(model, first.params)
-        cov = linear_cov = last.covariance(steps, robust)
-        at_edge = False
-    tick()
-    tests = last.hansen(steps), last.autocorrelation(steps, linear_cov)
+        params = last.step(steps).params
+        if errors.at_edge:
+            break
+    cov = last.covariance(steps, robust)
+    tests = last.n_moments, last.hansen(steps), last.autocorrelation(steps, cov)
+    if errors is None:
+        scale, effect_variance = _variances(model, first)
+        return Estimate(params, cov, first, scale, effect_variance, False, *tests)
+    slopes = np.zeros(len(params))
+    for j in [] if errors.at_edge else sensitive:
+        step = _STEP * np.sqrt(cov[j, j])
+        slopes[j] = (components(used + step * np.eye(len(used))[j]).lam - errors.lam) / step
+    loadings = np.vstack([np.eye(len(params)), slopes])
+    params, cov = np.append(params, errors.lam), loadings @ cov @ loadings.T
+    cov[-1, -1] += errors.lam_se**2
     return Estimate(
-        params, cov, first.params, scale, effect_variance, at_edge, last.n_moments, *tests
+        params, cov, first, errors.scale, errors.effect_variance, errors.at_edge, *tests
     )
 
 
@@ -74,39 +76,17 @@ def _variances(model: Any, params: Array) -> tuple[float, float]:
     return scale, max(float(resid.mean(axis=0).var()) - scale / len(resid), 0.0)
 
 
-def _first_influence(model: Any, first: Step, lam: float) -> Array:
-    """What each entity's innovations add to the first step's error, as Z'u = (B^-T Z)'e."""
-    spread = model._instruments.transformed(lambda z: model._operator.solve(lam, z, transpose=True))
-    errors = equations_of(model._filter(lam, model._level_residuals(first.params)), model.system)
-    moments = spread.by_entity(errors)
-    return (moments - moments.mean(axis=0)) @ first.sensitivity.T
+def _sensitive_columns(model: Any) -> list[int]:
+    """The coefficients whose errors move the estimate of lambda to first order.
 
-
-def _lambda_slopes(
-    model: Any,
-    first: Step,
-    influence: Array,
-    lam: float,
-    components: Callable[[Array], ErrorComponents],
-) -> Array:
-    """The derivatives of lambda's estimate. Those for exogenous regressors vanish in the limit."""
-    steps = _STEP * np.linalg.norm(influence, axis=0)
-    slopes = np.zeros(len(steps))
-    for j, name in enumerate(model._linear_names):
-        series = model._sources.get(name, ("", 0))[0]
-        if model._is_response(series) or series in model._endogenous + model._predetermined:
-            moved = first.params + steps[j] * (np.arange(len(steps)) == j)
-            slopes[j] = (components(moved).lam - lam) / steps[j]
-    return slopes
-
-
-def _with_inherited_error(cov: Array, inherited: Array, influence: Array) -> Array:
-    """Add the error that lambda (the last parameter) takes over from the first step."""
-    cov = cov.copy()
-    cov[-1, -1] += inherited @ inherited
-    # As a regression on the coefficients' errors, which keeps the matrix positive definite.
-    norms = np.linalg.norm(influence, axis=0)
-    shares = np.linalg.lstsq(influence / norms, inherited, rcond=None)[0] / norms
-    cov[-1, :-1] = cov[:-1, -1] = cov[:-1, :-1] @ shares
-    cov[-1, -1] += shares @ cov[:-1, -1] - np.sum((influence @ shares) ** 2)
-    return cov
+    Exogenous regressors never do. If the rest are an entity's own lags, they do not either: they
+    have the errors' spatial pattern, so they change only the estimated variance.
+    """
+    declared = {*model._endogenous, *model._predetermined}
+    if not (declared or model._has_neighbours_response):
+        return []
+    return [
+        model._linear_names.index(name)
+        for name, (series, _) in model._sources.items()
+        if series in declared or model._is_response(series)
+    ]
