@@ -81,10 +81,11 @@ class SpatialLagGMM(CrossSectionGMM):
             The errors are independent with equal variances, independent with any variances, or
             also correlated between near regions. The estimates are the same for all three.
         cov_kwds : dict, optional
-            For "HAC": ``coords`` (a table, array or projected map with the rows of the data), with
-            either a ``bandwidth`` or a number of neighbours ``k``, and a ``kernel`` among
-            "triangular" (the default), "parzen", "epanechnikov", "bisquare" and "uniform". Or
-            else only ``weights``, a kernel matrix that is matched to ``w`` by id.
+            For "HAC": ``coords`` (two columns or a map, with the rows of the data), either a
+            ``bandwidth`` or a number of neighbours ``k``, and optionally a ``kernel`` among
+            "triangular" (the default), "parzen", "epanechnikov", "bisquare" and "uniform", and a
+            ``metric`` as in ``knn_weights``. Or else only ``weights``, a matrix of kernel values
+            that is matched to ``w`` by id.
         use_correction : bool
             Multiply the covariance by ``nobs / df_resid``.
         use_t : bool

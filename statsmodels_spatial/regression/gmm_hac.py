@@ -2,24 +2,26 @@
 
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._checks import DENSE_LIMIT, check_count, check_option, counted, some
+from .._checks import check_count, check_option, counted, some
 from .._typing import Array, Sparse
 from ..base.layout import CrossSection
-from ..base.source import numeric_frame
-from ..weights.convert import to_matrix
+from ..weights.convert import row_of_entries, to_matrix
 from ..weights.core import Weights
 from ..weights.ids import is_in_order, locate, locate_all
+from ..weights.maps import is_map
 from ..weights.matching import NO_INDEX, resolve_labels
+from ..weights.neighbors import check_link_count, mutual, nearest, pairs_within
+from ..weights.points import Points, load_points
 from ..weights.standardize import rows_sum_to_one
 
-# Functions of distance over bandwidth, on [0, 1).
-_KERNELS: dict[str, Callable[[Array], Array]] = {
+_Kernel: TypeAlias = Callable[[Array], Array]  # of the distance over the bandwidth, up to one
+_KERNELS: dict[str, _Kernel] = {
     "triangular": lambda z: 1 - z,
     "parzen": lambda z: np.where(z <= 0.5, 1 - 6 * z**2 * (1 - z), 2 * (1 - z) ** 3),
     "epanechnikov": lambda z: 1 - z**2,
@@ -28,7 +30,7 @@ _KERNELS: dict[str, Callable[[Array], Array]] = {
 }
 _USAGE = (
     "cov_type='HAC' needs cov_kwds={'coords': ..., 'bandwidth': ...} or {'coords': ..., 'k': ...}, "
-    "either with an optional 'kernel', or else {'weights': ...}."
+    "either with an optional 'kernel' and 'metric', or else {'weights': ...}."
 )
 
 
@@ -41,96 +43,58 @@ def hac_kernel(layout: CrossSection, n_given: int, cov_kwds: Any) -> tuple[Spars
         raise ValueError(_USAGE)
     if set(cov_kwds) == {"weights"}:
         return _given_kernel(layout, cov_kwds["weights"]), {}
-    if set(cov_kwds) - {"kernel"} not in ({"coords", "bandwidth"}, {"coords", "k"}):
+    if set(cov_kwds) - {"kernel", "metric"} not in ({"coords", "bandwidth"}, {"coords", "k"}):
         raise ValueError(f"{_USAGE} It has {some(list(cov_kwds)) or 'nothing'}.")
-    settings = {"kernel": "triangular"} | {k: v for k, v in cov_kwds.items() if k != "coords"}
-    check_option("kernel", settings["kernel"], list(_KERNELS))
-    points = _points(layout, n_given, cov_kwds["coords"])
-    if "k" in settings:
-        kernel = _nearest(points, settings["k"])
-    else:
-        kernel = _within(points, settings["bandwidth"])
-    if not np.any(kernel.data < 1):
-        raise ValueError(
-            "The HAC kernel links no two regions, which would make it HC0. Use a larger bandwidth "
-            "or k; the bandwidth is in the units of coords."
-        )
-    kernel.data = _KERNELS[settings["kernel"]](kernel.data) * (kernel.data < 1)
-    return kernel, settings
+    name = cov_kwds.get("kernel", "triangular")
+    check_option("kernel", name, list(_KERNELS))
+    points = _points(layout, n_given, cov_kwds["coords"], cov_kwds.get("metric", "auto"))
+    reach, build = ("k", _by_count) if "k" in cov_kwds else ("bandwidth", _by_distance)
+    metric = "great_circle" if points.on_globe else "euclidean"
+    settings = {"kernel": name, reach: cov_kwds[reach], "metric": metric}
+    return build(points, cov_kwds[reach], _KERNELS[name]), settings
 
 
-def _within(points: Array, bandwidth: Any) -> Sparse:
-    """Distances over the bandwidth. A pair is stored, even at a distance of zero, if it is near."""
-    from scipy.spatial import cKDTree
-
+def _by_distance(points: Points, bandwidth: Any, kernel: _Kernel) -> Sparse:
     if not isinstance(bandwidth, numbers.Real) or not 0 < float(bandwidth) < np.inf:
         raise ValueError(f"The bandwidth must be a positive number, not {bandwidth!r}.")
-    tree, n = cKDTree(points), len(points)
-    if n > DENSE_LIMIT:
-        sample = points[:: n // 1000]
-        _check_links(n * tree.query_ball_point(sample, bandwidth, return_length=True).mean())
-    first, second = tree.query_pairs(bandwidth, output_type="ndarray").astype(np.int32).T
-    ratios = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T)) / bandwidth
-    pairs = np.append(first, second), np.append(second, first)
-    return sparse.coo_array((np.tile(ratios, 2), pairs), (n, n))
+    first, second = pairs_within(points, float(bandwidth), "bandwidth")
+    ratios = points.to_distance(points.chords(first, second)) / float(bandwidth)
+    return mutual(first, second, points.n, kernel(np.minimum(ratios, 1)))
 
 
-def _nearest(points: Array, k: Any) -> Sparse:
-    """As ``_within``, with each region's bandwidth the distance to its k-th neighbour."""
-    from scipy.spatial import cKDTree
-
-    n = len(points)
+def _by_count(points: Points, k: Any, kernel: _Kernel) -> Sparse:
+    """Each region's bandwidth is the distance to its k-th neighbour."""
     check_count("k", k, 2)
-    if k >= n:
-        raise ValueError(f"k must be less than the number of regions, {n:,}, not {k}.")
-    _check_links(n * k)
-    distances, others = cKDTree(points).query(points, k + 1)
-    if not distances[:, -1].all():
+    if k >= points.n:
+        raise ValueError(f"k must be less than the number of regions, {points.n:,}, not {k}.")
+    check_link_count(points.n * k, "Use a lower k.")
+    links = nearest(points, k, ties="all")
+    rows = row_of_entries(links)
+    distances = points.to_distance(points.chords(rows, links.indices))
+    bandwidths = np.maximum.reduceat(distances, links.indptr[:-1])
+    if not bandwidths.all():
         raise ValueError(
             f"More than k = {k} regions have the same coords. Use a larger k, or a bandwidth."
         )
-    is_other = others != np.arange(n)[:, None]
-    ratios = (distances / distances[:, -1:])[is_other]
-    return sparse.csr_array((ratios, others[is_other], np.arange(n + 1) * k), (n, n))
+    links.data = kernel(distances / bandwidths[rows])
+    return links
 
 
-def _check_links(count: float) -> None:
-    if count > DENSE_LIMIT**2:
-        raise ValueError(
-            f"The HAC kernel would link about {count:.1g} pairs of regions; the limit is "
-            f"{DENSE_LIMIT**2:.0g}. Use a smaller bandwidth or k."
-        )
-
-
-def _points(layout: CrossSection, n_given: int, coords: Any) -> Array:
-    """The coordinates of the rows in use."""
+def _points(layout: CrossSection, n_given: int, coords: Any, metric: str) -> Points:
+    """The positions of the rows in use."""
     if isinstance(coords, str | list | tuple) and all(isinstance(c, str) for c in coords):
         raise TypeError("coords takes values, not column names. Pass data[['x', 'y']].")
     table = pd.DataFrame(coords)
     if not isinstance(coords, pd.Series | pd.DataFrame):
         table = table.rename_axis(NO_INDEX)
-    rows = _matching_rows(layout, n_given, table)
-    if hasattr(coords, "geometry") and hasattr(coords, "crs"):
-        if coords.crs is not None and coords.crs.is_geographic:
-            raise ValueError(
-                "coords is in degrees of longitude and latitude. Project it first, with "
-                "to_crs(coords.estimate_utm_crs())."
-            )
-        table = pd.DataFrame({"x": coords.centroid.x, "y": coords.centroid.y})
-    table = table.drop(columns=[layout._id_column], errors="ignore")
-    if not 1 <= table.shape[1] <= 3:
+    axes = table.drop(columns=[layout._id_column], errors="ignore")
+    if not is_map(coords) and axes.shape[1] != 2:
         raise ValueError(
-            f"coords has {counted(table.shape[1], 'column')}. Give one for each axis, at most "
-            "three, as in data[['x', 'y']]."
+            f"coords has {counted(axes.shape[1], 'column')}. Give two, as in data[['x', 'y']], "
+            "or a GeoDataFrame."
         )
-    points = numeric_frame(table, "coords", table, "axis").to_numpy()[rows]
-    incomplete = ~np.isfinite(points).all(axis=1)
-    if incomplete.any():
-        raise ValueError(
-            f"coords is missing or infinite in the rows {some(layout.index[incomplete])}. "
-            "Fill them in."
-        )
-    return points
+    places = (coords if is_map(coords) else axes).iloc[_matching_rows(layout, n_given, table)]
+    return load_points(places, None, metric, layout.weights.ids)
 
 
 def _matching_rows(layout: CrossSection, n_given: int, table: pd.DataFrame) -> Array:

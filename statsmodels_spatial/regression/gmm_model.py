@@ -74,7 +74,9 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
     def _choose_instruments(self, w_lags: int) -> None:
         check_count("w_lags", w_lags, 0)
         self.w_lags = w_lags
-        self.instrument_names = self._instruments.names if self._instrumented else self.exog_names
+        self.instrument_names = list(
+            self._instruments.names if self._instrumented else self.exog_names
+        )
 
     @property
     def _instrumented(self) -> bool:
@@ -88,10 +90,21 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
     def _error_operator(self) -> Operator:
         return self._operator if self._error_weights is self.w else Operator(self._error_weights)
 
+    @cached_property
+    def _norm_bounds(self) -> dict[str, float]:
+        bound = norm_bound(self.w._matrix)
+        is_shared = self._error_weights is self.w
+        return {
+            "rho": bound,
+            "lambda": bound if is_shared else norm_bound(self._error_weights._matrix),
+        }
+
+    def _error_moments(self, robust: bool) -> ErrorMoments:
+        return ErrorMoments(self._error_weights._matrix, self._norm_bounds["lambda"], robust)
+
     def _is_admissible(self, name: str, value: float) -> bool:
         """The operator is costly to build, and the norm bound mostly settles the question."""
-        weights = self.w if name == "rho" else self._error_weights
-        if abs(value) * norm_bound(weights._matrix) < 1:
+        if abs(value) * self._norm_bounds[name] < 1:
             return True
         return (self._operator if name == "rho" else self._error_operator).contains(value)
 
@@ -156,7 +169,7 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
         columns = self.instrument if self._instrumented else self._filter(params, self.exog)
         moments = [columns * e[:, None]]
         if "lambda" in self._spatial_names:
-            moments.append(ErrorMoments(self._error_weights._matrix, True).contributions(e))
+            moments.append(self._error_moments(robust=True).contributions(e))
         return np.hstack(moments)
 
     def start_weights(self, inv: bool = True) -> Array:

@@ -11,29 +11,36 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from .._typing import Array, Sparse
 from ..weights.convert import row_of_entries
-from ..weights.standardize import norm_bound
 
-_BLOCK_ENTRIES = 4_000_000
+_BLOCK_ENTRIES = 1_000_000
 _DENSE_FILL = 0.1
 
 
 class ErrorMoments:
     """The moments for M divided by its norm bound, so that the units of M do not matter."""
 
-    def __init__(self, matrix: Sparse, robust: bool) -> None:
+    def __init__(self, matrix: Sparse, bound: float, robust: bool) -> None:
         self.matrix, self.robust = matrix, robust
-        n, bound = matrix.shape[0], norm_bound(matrix)
         self._units = np.array([bound**-2, 1 / bound])
-        self._gram_diagonal = np.bincount(matrix.indices, matrix.data**2, n)
+        self._gram_diagonal = np.bincount(matrix.indices, matrix.data**2, matrix.shape[0])
         self._removed = self._gram_diagonal if robust else self._gram_diagonal.mean()
         self.mean_square = float(self._gram_diagonal.mean() * self._units[0])
 
-    def times(self, values: Array) -> Array:
+    def forms(self, vectors: Array, lagged: Array) -> Array:
+        """F[r, a, b] = vectors[a] @ A_r @ vectors[b]; ``lagged`` has M times each vector."""
+        first, second = (
+            lagged @ lagged.T - (self._removed * vectors) @ vectors.T,
+            vectors @ lagged.T,
+        )
+        return np.array([first, (second + second.T) / 2]) * self._units[:, None, None]
+
+    def times(self, values: Array, lagged: Array) -> Array:
         """A times a vector, with a row for each of the two matrices."""
-        lagged, transposed = self.matrix @ values, self.matrix.T
+        transposed = self.matrix.T
         first = transposed @ lagged - self._removed * values
         return np.array([first, (lagged + transposed @ values) / 2]) * self._units[:, None]
 
@@ -55,30 +62,34 @@ class ErrorMoments:
     def pair_sums(self, columns: Array) -> Array:
         """S[r, s, a, b], the sum over i != j of A_r[i, j] A_s[i, j] columns[i, a] columns[j, b]."""
         sums = np.zeros((2, 2, columns.shape[1], columns.shape[1]))
-        for rows, gram, symmetric in self._blocks():
-            sums[0, 1] += columns[rows].T @ ((gram * symmetric) @ columns)
+        sums[0, 0] = -(columns.T * self._gram_diagonal**2) @ columns
+        # With neighbours close in memory the products take half the time, or less.
+        order = csgraph.reverse_cuthill_mckee(self.matrix, symmetric_mode=True)
+        columns = columns[order]
+        for rows, gram, symmetric in _blocks(self.matrix[order][:, order]):
             sums[0, 0] += columns[rows].T @ (_squared(gram) @ columns)
+            sums[0, 1] += columns[rows].T @ ((gram * symmetric) @ columns)
             sums[1, 1] += columns[rows].T @ (_squared(symmetric) @ columns)
         sums[1, 0] = sums[0, 1]
-        sums[0, 0] -= (columns.T * self._gram_diagonal**2) @ columns
         units = self._units / [1, 2]
         return sums * np.outer(units, units)[:, :, None, None]
 
-    def _blocks(self) -> Iterator[tuple[slice, Any, Any]]:
-        """Rows of M'M and of M + M', few at a time: one large row of M makes M'M dense."""
-        matrix, n = self.matrix, self.matrix.shape[0]
-        if matrix.nnz > _DENSE_FILL * n**2:
-            matrix, entries = matrix.toarray(), np.full(n, n)
-            transposed = matrix.T
-        else:
-            counts = np.diff(matrix.indptr)
-            entries = np.minimum(np.bincount(matrix.indices, np.repeat(counts, counts), n), n)
-            transposed = matrix.T.tocsr()
-        starts = np.flatnonzero(np.diff(np.cumsum(entries) // _BLOCK_ENTRIES, prepend=-1))
-        for first, last in pairwise([*starts, n]):
-            rows = slice(first, last)
-            part = transposed[rows]
-            yield rows, part @ matrix, part + matrix[rows]
+
+def _blocks(matrix: Sparse) -> Iterator[tuple[slice, Any, Any]]:
+    """Rows of M'M and of M + M', few at a time: one large row of M makes M'M dense."""
+    n = matrix.shape[0]
+    if matrix.nnz > _DENSE_FILL * n**2:
+        matrix, entries = matrix.toarray(), np.full(n, n)
+        transposed = matrix.T
+    else:
+        counts = np.diff(matrix.indptr)
+        entries = np.minimum(np.bincount(matrix.indices, np.repeat(counts, counts), n), n)
+        transposed = matrix.T.tocsr()
+    starts = np.flatnonzero(np.diff(np.cumsum(entries) // _BLOCK_ENTRIES, prepend=-1))
+    for first, last in pairwise([*starts, n]):
+        rows = slice(first, last)
+        part = transposed[rows]
+        yield rows, part @ matrix, part + matrix[rows]
 
 
 def _squared(matrix: Any) -> Any:
@@ -91,18 +102,19 @@ def _squared(matrix: Any) -> Any:
 class SampleMoments:
     """The moments of e = u - lambda M u for given residuals u, as functions of lambda.
 
-    They are divided by ``unit``, which makes their variance about as large as that of e. The
+    They are scaled to make their variance about as large as that of e. The
     expansion is around ``centre``, since u can be far larger than e.
     """
 
     def __init__(self, moments: ErrorMoments, u: Array, centre: float = 0.0) -> None:
         self._moments, self._centre = moments, centre
-        lagged = moments.matrix @ u
-        self._parts = np.array([u - centre * lagged, -lagged])
-        self.unit = np.linalg.norm(self._parts[0]) * np.sqrt(moments.mean_square)
-        self._products = np.array([moments.times(part) for part in self._parts]) / self.unit
-        forms = self._products @ self._parts.T
-        self._coefficients = np.array([forms[0, :, 0], 2 * forms[0, :, 1], forms[1, :, 1]])
+        once = moments.matrix @ u
+        twice = moments.matrix @ once
+        self._parts = np.array([u - centre * once, -once])
+        self._lagged_parts = np.array([once - centre * twice, -twice])
+        self._unit = np.linalg.norm(self._parts[0]) * np.sqrt(moments.mean_square)
+        forms = moments.forms(self._parts, self._lagged_parts) / self._unit
+        self._coefficients = np.array([forms[:, 0, 0], 2 * forms[:, 0, 1], forms[:, 1, 1]])
         self._pair_sums: Array | None = None
 
     def _powers(self, lam: float) -> Array:
@@ -122,7 +134,8 @@ class SampleMoments:
 
     def gradients(self, lam: float) -> Array:
         """Their derivatives by e, as rows."""
-        return 2 * (self._products[0] + (lam - self._centre) * self._products[1])
+        lagged = self._powers(lam)[:2] @ self._lagged_parts
+        return self._moments.times(self.innovations(lam), lagged) * (2 / self._unit)
 
     def minima(self, root: Array) -> list[float]:
         """The local minima of the norm of ``root @ values``, the lowest first."""
@@ -143,10 +156,10 @@ class SampleMoments:
             squares, diagonals = e * e, moments.diagonals()
             scale = squares.mean()
             linear = scale * (columns.T @ columns)
-            mixed = np.mean(squares * e) * (diagonals @ columns) / self.unit
+            mixed = np.mean(squares * e) * (diagonals @ columns) / self._unit
             quadratic = 2 * scale**2 * self._variance_pair_sums()[:, :, 0, 0]
             quadratic += squares.var() * (diagonals @ diagonals.T)
-        return np.block([[linear, mixed.T], [mixed, quadratic / self.unit**2]])
+        return np.block([[linear, mixed.T], [mixed, quadratic / self._unit**2]])
 
     def _variance_pair_sums(self) -> Array:
         """The squares of e are quadratic in lambda, so one pass over M'M serves every lambda."""

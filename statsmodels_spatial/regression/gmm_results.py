@@ -1,6 +1,7 @@
 """Results of the cross-section GMM models."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
         """The response that the regressors alone would give, (I - rho W)^-1 X b."""
         return self.model.predict(self.params, which="reduced_form")
 
-    @cache_readonly
+    @cached_property  # remove_data would clear a cache_readonly
     def prsquared(self) -> float:
         """The pseudo R-squared: the squared correlation of the response and ``fittedvalues``."""
         return squared_correlation(self.model.endog, self.fittedvalues)
@@ -92,7 +93,7 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
         null = "all the moment conditions hold"
         return HypothesisTest("Overidentification (J) test", null, statistic, pvalue, df, "chi2")
 
-    @cache_readonly
+    @cached_property
     def anselin_kelejian(self) -> HypothesisTest:
         """Moran's test for the residuals of 2SLS (Anselin and Kelejian 1997).
 

@@ -11,7 +11,7 @@ from .._typing import Array, Sparse
 from ..exceptions import ConvergenceWarning
 from ..linalg.qr import triangular_factor
 from .gmm_instruments import orthonormalized
-from .gmm_moments import ErrorMoments, SampleMoments
+from .gmm_moments import SampleMoments
 
 _SINGULAR = 1e-10
 _EDGE = 0.99  # of the end of the interval; at the end itself the filter removes the intercept
@@ -106,7 +106,7 @@ class ErrorSteps:
 
     def __init__(self, model: Any, robust: bool, tick: Callable[[], Any]) -> None:
         self._model, self._tick = model, tick
-        self._moments = ErrorMoments(model._error_weights._matrix, robust)
+        self._moments = model._error_moments(robust)
         self._block, self._first = model._block, model._unfiltered
         self._lagged = self._moments.matrix @ self._block
         self._basis = self._first.basis if model._instrumented else None
@@ -117,7 +117,7 @@ class ErrorSteps:
         # Concentrating the variance out of the three moments of 1999 leaves two, so weighted.
         shrink = 1.0 if self._moments.robust else 1 / (1 + self._moments.mean_square**2)
         root = np.diag([shrink if efficient else np.sqrt(shrink), 1.0])
-        lam = self._minimize(SampleMoments(self._moments, self._first.residuals()), root)
+        lam = self._minimize(SampleMoments(self._moments, self._first_residuals()), root)
         stage = self._filtered(lam)
         coefficients = stage.coefficients
         sample = SampleMoments(self._moments, stage.residuals(self._block), lam)
@@ -138,6 +138,15 @@ class ErrorSteps:
         method = ("FGLS" if self._basis is None else "GS2SLS") + ("" if efficient else " (1999)")
         notes = self._report()
         return Estimate(params, (cov + cov.T) / 2, scale, j, method, notes, not self._at_edge)
+
+    def _first_residuals(self) -> Array:
+        resid = self._first.residuals()
+        if np.linalg.norm(resid) < _SINGULAR * np.linalg.norm(self._block[:, -1]):
+            raise ValueError(
+                "The regressors and the spatial lag fit the response exactly, so there is no error "
+                "to model. Use SpatialLagGMM."
+            )
+        return resid
 
     def _filtered(self, lam: float) -> TwoStage:
         self._tick()
