@@ -127,6 +127,7 @@ def test_dropping_leaves_out_whole_entities(data):
         (DATA.assign(x1=DATA.x1.mask(DATA.index == 7)), {}, r"NaN\) in 'x1', in 1 row \(7\)"),
         (DATA.assign(t=DATA.t.mask(DATA.index == 7)), {}, "time is missing in the rows 7"),
         (DATA.replace({"id": {"r3": "r99"}}), {}, "not in the weights: 'r99'"),
+        (DATA, {"w": sms.Weights(1 - np.eye(24), NAMES), "effects": "time"}, "equal neighbour"),
         (DATA, {"time": None}, "time= is missing"),
         (DATA, {"time": "year"}, "'year' is not a column"),
         (DATA, {"effects": "within"}, "effects='within' is not known"),

@@ -54,8 +54,6 @@ def test_statsmodels_tools(model, effects):
     assert_allclose(res.summary2().tables[1]["Coef."], res.params)
     assert_allclose(res.fittedvalues + res.resid, DATA.y)
     assert_allclose(res.model.predict(res.params), res.reduced_form)
-    simulated = res.impacts("simulation", rng=0)
-    assert_allclose(simulated.direct_se, res.impacts().direct_se, rtol=0.15)
     assert effects in res.summary().as_html()
 
 
@@ -63,6 +61,12 @@ def test_statsmodels_tools(model, effects):
 def test_the_bootstrap_agrees_with_the_standard_errors(model, effects):
     res = fit(model, effects, FORMULA)
     assert_allclose(res.bootstrap(40, rng=0).bse, res.bse, rtol=0.45)
+
+
+def test_simulated_impacts_agree_with_the_delta_method():
+    w = awkward_weights("symmetric", 200)
+    res = sms.PanelSARAR.from_formula(FORMULA, draw_panel(w), w, durbin=["x2"], **KEYS).fit()
+    assert_allclose(res.impacts("simulation", rng=0).direct_se, res.impacts().direct_se, rtol=0.1)
 
 
 def test_effects_and_measures_of_fit():

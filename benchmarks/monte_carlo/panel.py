@@ -93,9 +93,11 @@ def effects_tests(w, generator):
     }
 
 
-def hausman(model, spatial, w, generator, **design):
+def hausman(model, spatial, w, generator):
     params = {"x": 1.0, "z": -1.0, **spatial}
-    data = sms.simulate(w, params, periods=4, effects="random", rng=generator, **design)
+    data = sms.simulate(
+        w, params, periods=4, effects="random", error_structure="kkp", rng=generator
+    )
     fits = [
         model.from_formula("y ~ x + z", data, w=w, effects=effects, **KEYS).fit()
         for effects in ("entity", "random")
@@ -112,21 +114,24 @@ STUDIES = [
     study(sms.PanelLag, LAG, "twoways", n=50, periods=20),
     study(sms.PanelLag, LAG, "twoways", n=50, periods=20, bias_correction=False),
     study(sms.PanelLag, LAG, "twoways", n=50, periods=20, islands=5),
-    study(sms.PanelLag, LAG, "pooled"),
     study(sms.PanelLag, LAG, "random"),
     study(sms.PanelError, ERROR, "entity"),
     study(sms.PanelError, ERROR, "time"),
+    study(sms.PanelError, ERROR, "pooled"),
     study(sms.PanelError, ERROR, "random", error_structure="baltagi"),
     study(sms.PanelError, ERROR, "random", error_structure="kkp"),
     study(sms.PanelSARAR, BOTH, "entity"),
-    study(sms.PanelSARAR, BOTH, "random"),
+    study(sms.PanelSARAR, BOTH, "random", n=50, periods=5),
     study(sms.PanelErrorGMM, ERROR, "entity"),
     study(sms.PanelErrorGMM, ERROR, "random"),
     study(sms.PanelErrorGMM, ERROR, "random", moments="full"),
     study(sms.PanelLag, LAG, "entity", periods=8, kind=SERIAL),
     *(
-        study(model, spatial, effects, periods=periods, kind=kind, cov_type=cov_type)
-        for periods, kind, cov_type in ((8, SERIAL, "cluster"), (50, VOLATILE, "driscoll-kraay"))
+        study(model, spatial, effects, n, periods, kind, cov_type=cov_type)
+        for n, periods, kind, cov_type in (
+            (100, 8, SERIAL, "cluster"),
+            (30, 60, VOLATILE, "driscoll-kraay"),
+        )
         for model, spatial, effects in (
             (sms.PanelLag, LAG, "entity"),
             (sms.PanelError, ERROR, "random"),
@@ -140,7 +145,7 @@ STUDIES = [
             ("conditional tests", conditional_tests),
             ("tests for effects", effects_tests),
             ("Hausman test, lag", hausman, sms.PanelLag, LAG),
-            ("Hausman test, error", hausman, sms.PanelError, ERROR),
+            ("Hausman test, errors by GMM", hausman, sms.PanelErrorGMM, ERROR),
         )
     ),
 ]

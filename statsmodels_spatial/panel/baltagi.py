@@ -49,12 +49,13 @@ class BaltagiLikelihood(RandomLikelihood):
     def maximize(
         self, start: Array | None, exact: bool, maxiter: int, tick: Callable[[], object]
     ) -> Maximum:
-        starts = [start]
-        if start is None or not all(map(self.sample.operator.contains, start)):
+        if start is not None and all(map(self.sample.operator.contains, start)):
+            starts = [start]
+        else:
             theta = self._inside.maximize(start, exact, 100, tick).theta
             # A second mode, if there is one, has rho and lambda in each other's place.
             starts = [theta, theta[::-1]][: len(theta)]
-        found = [self._climb(np.asarray(theta), maxiter, tick) for theta in starts]
+        found = [self._climb(theta, maxiter, tick) for theta in starts]
         best, tau = max(found, key=lambda pair: pair[0].value)
         self._known_taus[best.theta.tobytes()] = tau
         for expansion in best.expansions:

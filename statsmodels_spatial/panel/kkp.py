@@ -127,7 +127,7 @@ def _minimize(polynomials: Array, operator: Operator) -> tuple[float, bool]:
     """The admissible lambda with the least sum of squares, and whether it is at the edge."""
     unit = 1 / operator.structure.bound
     scaled = polynomials * unit ** np.arange(3)
-    quartic = sum((Polynomial(row) ** 2 for row in scaled), Polynomial(0))
+    quartic = sum((Polynomial(row) ** 2 for row in scaled), Polynomial([0]))
     roots = quartic.deriv().roots()
     real = roots.real[np.abs(roots.imag) < 1e-9]
     minima = sorted(real[quartic.deriv(2)(real) >= 0], key=lambda root: quartic(root))

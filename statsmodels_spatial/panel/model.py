@@ -69,15 +69,26 @@ class PanelModel(SpatialModel):
         source = as_source(endog, exog)
         layout = Panel(source, w, entity, time, standardize, missing)
         self._prepare(source, layout, durbin, missing)
+        self._check_identified()
+
+    def _check_identified(self) -> None:
+        layout = self._layout
         if self.df_resid < 1:
             raise ValueError(
                 f"Too few rows: {counted(self.nobs, 'observation')} for "
                 f"{self.nobs - self.df_resid:,} effects and parameters. Use more periods or fewer "
                 "regressors."
             )
+        links = self.w._matrix.data
+        is_complete = len(links) == self.w.n * (self.w.n - 1)
+        if self._fixed.time and is_complete and np.ptp(links) <= 1e-12 * abs(links[0]):
+            raise ValueError(
+                "Every entity is an equal neighbour of every other, so the time effects absorb the "
+                "spatial dependence. Use other weights, or leave out the time effects."
+            )
         if self._lagged_names:
             self._fixed.check_regressors(layout.to_grid(self.exog), self.exog_names)
-        removed = FixedEffects.named("entity") if effects == "random" else self._fixed
+        removed = FixedEffects.named("entity") if self._effects == "random" else self._fixed
         columns = layout.to_grid(np.column_stack([self.exog, self.endog]))
         removed.check_response(columns, self.endog_names)
 

@@ -52,10 +52,12 @@ class RandomLikelihood(PanelLikelihood):
             between_share = np.sum(terms * between / (shares + between), axis=-1) / terms.sum(-1)
             return value, between_share > 1 / self.periods
 
-        # The likelihood can have two modes in tau, so a grid comes before the bisection.
-        taus = _TAU_GRID[evaluate(_TAU_GRID[None])[0].argmax(axis=1)][:, None]
-        for step in _TAU_GRID[1] / 2.0 ** np.arange(1, 32):
-            taus = np.maximum(taus + np.where(evaluate(taus)[1], step, -step), 0)
+        # The likelihood can have two modes in tau, so a grid comes before the search on its slope.
+        best = _TAU_GRID[evaluate(_TAU_GRID[None])[0].argmax(axis=1)]
+        taus = np.maximum(best[:, None] - _TAU_GRID[1], 0)
+        for step in 2 * _TAU_GRID[1] / 16.0 ** np.arange(1, 8):
+            is_rising = evaluate(taus + step * np.arange(1, 16))[1]
+            taus += step * is_rising.sum(axis=1, keepdims=True)
         return evaluate(taus)[0][:, 0], taus[:, 0]
 
     def profile(self, points: Array) -> Array:

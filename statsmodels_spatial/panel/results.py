@@ -262,8 +262,15 @@ class PanelResults(SpatialResults):
         notes = super()._notes() + self._fit_notes
         if self.model.effects == "random" and self._ratio == 0:
             notes.append("The variance of the effects is estimated at its lower bound, zero.")
-        if self.cov_type == "driscoll-kraay":
+        by_period = self.cov_type == "driscoll-kraay"
+        if by_period:
             notes.append(f"Driscoll-Kraay covariance with maxlags={self.cov_kwds['maxlags']}.")
+        outside = "lambda" in self.model._spatial_names and self.model.error_structure == "baltagi"
+        if self.model.effects == "random" and (by_period or self.cov_type == "cluster" and outside):
+            notes.append(
+                "The covariance of the entities' means rests on the model, so the standard errors "
+                "of the intercept and of regressors that are constant over time are not robust."
+            )
         if "rho" in self.model._spatial_names:
             notes.append(
                 "With a spatial lag the coefficients are not marginal effects: see impacts()."

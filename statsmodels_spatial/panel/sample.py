@@ -78,7 +78,7 @@ class Sample:
             return exog
         signal = (exog @ params[: self.k]).T + time_effects
         return np.dstack(
-            [exog, (self.operator.matrix @ self.operator.solve(params[self.k], signal)).T]
+            [exog, (self.operator.matrix @ self.operator.solve(float(params[self.k]), signal)).T]
         )
 
     def logdet(self, theta: Array) -> float:

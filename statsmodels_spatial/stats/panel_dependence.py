@@ -9,6 +9,7 @@ from .._checks import check_option, counted, some, warn
 from .._compat import unwrap
 from .._typing import Array
 from ..base.hypothesis import HypothesisTest, HypothesisTests
+from ..linalg.qr import r_factor
 from ..panel.baltagi import random_likelihood
 from ..panel.effects import FixedEffects
 from ..panel.fixed import FixedLikelihood
@@ -62,7 +63,7 @@ def panel_lm_tests(
     likelihood = FixedLikelihood(sample, model._fixed, bias_correction)
     params = likelihood.params_at(np.zeros(2))
     score = likelihood.derivatives(params)[0][-2:]
-    root = np.linalg.qr(likelihood.information_root(params), mode="r")[-2:, -2:]
+    root = r_factor(likelihood.information_root(params))[-2:, -2:]
     information = root.T @ root
     plain = score**2 / np.diag(information)
     statistics = {"lag": (plain[0], "rho = 0"), "error": (plain[1], "lambda = 0")}
