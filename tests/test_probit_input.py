@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import statsmodels_spatial.api as sms
 from statsmodels_spatial.discrete import ep
 
 from . import dense_probit as dense
-from .support import delaunay, row_standardized
+from .support import delaunay, row_standardized, with_islands
 
 W = row_standardized(delaunay(120))
 DATA = dense.draw(W, 0.5)
@@ -155,6 +156,29 @@ def test_a_flat_likelihood_warns():
         flat = sms.SpatialProbit.from_formula("y ~ x1", sure, w=everyone, spatial="error")
     with pytest.warns(sms.ConvergenceWarning, match="likelihood is flat"):
         assert flat.fit().bse["lambda"] > 100
+
+
+def test_a_small_sample_gets_its_highest_mode():
+    w = row_standardized(with_islands(delaunay(25, 212)))
+    data = dense.draw(w, 0.9, "error", seed=212, intercept=0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(islands|rarer outcome)")
+        small = sms.SpatialProbit.from_formula("y ~ x1 + x2", data, w=w, spatial="error")
+        assert small.fit().llf > small.fit([0, 1, 0, 0.2]).llf + 1
+
+
+def test_one_way_links():
+    w = sparse.eye_array(80, k=1, format="csr")
+    with pytest.warns(sms.SpatialWarning, match="1 island"):
+        res = sms.SpatialProbit.from_formula("y ~ x1 + x2", dense.draw(w, 0.5), w=w).fit()
+    assert abs(res.params.rho - 0.5) < 3 * res.bse.rho
+
+
+def test_weights_with_a_dense_precision_are_refused():
+    w = sparse.lil_array(sparse.eye_array(10_002, k=-1))
+    w[0, 1:] = 1
+    with pytest.raises(ValueError, match="so many neighbours"):
+        sms.SpatialProbit(np.arange(10_002) % 2, np.ones(10_002), w.tocsr()).fit()
 
 
 def test_failed_convergence_warns():

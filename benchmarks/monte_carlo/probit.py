@@ -37,7 +37,7 @@ def draw(w, x, params, truth, options, generator):
     return outcome
 
 
-def study(label, spatial, n=400, **options):
+def study(label, spatial, n=300, **options):
     """The regressor is the same in every replication, and so are the true impacts."""
     matrix, x = maps.delaunay(n), np.random.default_rng(1).standard_normal(n)
     params = {"Intercept": -0.1, "x": 1.0, **spatial}
@@ -54,9 +54,8 @@ def draw_tests(w, generator):
 
 STUDIES = [
     *(study(f"lag {rho}", {"rho": rho}) for rho in (0.0, 0.5, 0.8)),
-    study("error", {"lambda": 0.5}),
-    study("Durbin", {"W(x)": 0.5, "rho": 0.5}),
-    study("lag by RIS with 60 draws", {"rho": 0.5}, n=100, method="ris", draws=60),
+    study("Durbin error", {"W(x)": 0.5, "lambda": 0.5}),
+    study("lag by RIS with 60 draws", {"rho": 0.5}, n=120, method="ris", draws=60),
     *(
         Study(
             f"probit_dependence_tests, n = {n}", partial(draw_tests, sms.Weights(maps.delaunay(n)))

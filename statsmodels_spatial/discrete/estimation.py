@@ -11,10 +11,13 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 from .._checks import warn
 from .._typing import Array
 from ..exceptions import ConvergenceWarning, SpatialWarning
+from ..linalg.operator import Operator
 from . import ep, outcomes
 from .ris import Simulator
 from .search import Objective, Summit, climb, differences
 
+_EDGE = 0.005  # an estimate within this share of an end of the interval counts as on it
+_SMALL_SAMPLE = 100
 _FLAT = 1e-6  # a curvature this small, against the expected one, is none
 _MAX_SIMULATION_ERROR, _MIN_EFFECTIVE_DRAWS = 0.1, 50
 UNSETTLED = (
@@ -53,8 +56,10 @@ def estimate(
     )
 
     objective: Objective = partial(ep.evaluate, sample)
-    first = ep.evaluate(sample, np.append(beta, 0.0) if start is None else start)
-    summit = climb(objective, first, operator, maxiter, tick)
+    starts = _starts(beta, operator) if start is None else [start]
+    summits = [climb(objective, ep.evaluate(sample, at), operator, maxiter, tick) for at in starts]
+    highest = max(found.point.value for found in summits)
+    summit = next(found for found in summits if found.point.value >= highest - 1e-4)
     point, iterations = summit.point, summit.iterations
     if sample.is_lag:
         index = sample.at(point.params)[1]
@@ -93,11 +98,19 @@ def estimate(
     )
 
 
+def _starts(beta: Array, operator: Operator) -> list[Array]:
+    """The ordinary probit; in a small sample, which can have several modes, both sides too."""
+    sides = (-0.9, 0.9) if operator.n <= _SMALL_SAMPLE else ()
+    others = [np.append(0 * beta, side / operator.structure.bound) for side in sides]
+    return [np.append(beta, 0.0), *others]
+
+
 def _failure(model: Any, summit: Summit, is_flat: bool) -> str | None:
-    if summit.at_edge:
+    rho = summit.point.params[-1]
+    if not model._operator.contains(rho / (1 - _EDGE)):
         low, high = model._operator.interval
         return (
-            f"{model._spatial_names[0]} = {summit.point.params[-1]:.6g} is at the edge of its "
+            f"{model._spatial_names[0]} = {rho:.6g} is at the edge of its "
             f"admissible interval ({low:.6g}, {high:.6g}), so the standard errors and the impacts "
             "are unreliable. Look for a trend that the regressors miss, and check the weights."
         )

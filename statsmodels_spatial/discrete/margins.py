@@ -1,6 +1,6 @@
 """Marginal effects with the interface of statsmodels' ``get_margeff``."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,11 @@ from ..base.tables import Summarizable, Summary, estimate_headers, estimates_tab
 from .effects import Effects
 
 _LABELS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
-_SUMMARIES = {"mean": np.mean, "median": np.median, "zero": lambda column: 0.0}
+_SUMMARIES: dict[str, Callable[[Array], Any]] = {
+    "mean": np.mean,
+    "median": np.median,
+    "zero": lambda column: 0.0,
+}
 
 
 class MarginalEffects(Summarizable):

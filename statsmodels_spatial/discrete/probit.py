@@ -211,7 +211,8 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         Parameters
         ----------
         start_params : array_like, optional
-            Climb from here. The default is the ordinary probit, with no dependence.
+            Climb from here. The default is the ordinary probit and, with up to 100 regions,
+            strong dependence of each sign as well.
         method : {"ep", "ris"}
             Compute the likelihood by expectation propagation, a close and deterministic
             approximation, or simulate it by recursive importance sampling.

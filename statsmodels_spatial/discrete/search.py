@@ -18,7 +18,7 @@ Objective: TypeAlias = Callable[[Array, Array, float], Point]
 _MARGIN = 1e-3  # the search stays this share away from the ends of the interval
 _CONVERGED = 1e-6  # distances are in standard errors
 _NOISE = 1e-3  # below this distance, rounding may hide the way up
-_DIFFERENCE = 0.01
+_DIFFERENCE, _DIFFERENCE_TOLERANCE = 0.01, 2e-6
 _SECANTS = 6
 
 
@@ -28,7 +28,6 @@ class Summit:
 
     point: Point
     converged: bool
-    at_edge: bool
     iterations: int
 
 
@@ -49,8 +48,8 @@ def _with_secants(curvature: Array, path: list[Point]) -> Array:
     return curvature
 
 
-def _step(curvature: Array, point: Point, operator: Operator) -> tuple[Array, bool]:
-    """Newton's step, with rho held back from the ends; and whether rho is pressed against one."""
+def _step(curvature: Array, point: Point, operator: Operator) -> Array:
+    """Newton's step, with rho held back from the ends of its interval."""
     step, rho = np.linalg.solve(curvature, point.gradient), point.params[-1]
     side = 1 if step[-1] > 0 else -1
     end = operator.limit(side, rho + step[-1])
@@ -59,7 +58,7 @@ def _step(curvature: Array, point: Point, operator: Operator) -> tuple[Array, bo
         step[-1] = side * room
         rest = point.gradient[:-1] - curvature[:-1, -1] * step[-1]
         step[:-1] = np.linalg.solve(curvature[:-1, :-1], rest)
-    return step, bool(room < 1e-9 * abs(end))
+    return step
 
 
 def _advance(objective: Objective, point: Point, step: Array, distance: float) -> Point | None:
@@ -86,8 +85,8 @@ def climb(
     while True:
         point, steps = path[-1], len(path) - 1
         curvature = _with_secants(_metric(point, operator), path[-_SECANTS - 1 :])
-        step, at_edge = _step(curvature, point, operator)
-        distance = np.sqrt(max(step @ point.gradient, 0.0))
+        step = _step(curvature, point, operator)
+        distance = max(float(step @ point.gradient), 0.0) ** 0.5
         finished = distance < _CONVERGED or steps == maxiter
         following = None if finished else _advance(objective, point, step, distance)
         tick()
@@ -96,7 +95,7 @@ def climb(
         elif point.tolerance > TOLERANCE:
             path[-1] = objective(point.params, point.sites, TOLERANCE)
         else:
-            return Summit(point, bool(distance < _NOISE), at_edge, steps)
+            return Summit(point, distance < _NOISE, steps)
 
 
 def differences(
@@ -112,10 +111,11 @@ def differences(
     root = np.linalg.cholesky(_metric(point, operator)).T
     directions, falls = np.triu(np.linalg.inv(root)), []
     for step in _DIFFERENCE * directions.T:
-        up = objective(point.params + step, point.sites, TOLERANCE)
+        up = objective(point.params + step, point.sites, _DIFFERENCE_TOLERANCE)
         mirrored = 2 * point.sites - up.sites
         start = np.where(mirrored[0] > 0, mirrored, point.sites)
-        falls.append(objective(point.params - step, start, TOLERANCE).gradient - up.gradient)
+        down = objective(point.params - step, start, _DIFFERENCE_TOLERANCE)
+        falls.append(down.gradient - up.gradient)
         tick()
     core = np.array(falls) @ directions / (2 * _DIFFERENCE)
     return (core + core.T) / 2, root
