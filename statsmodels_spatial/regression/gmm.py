@@ -100,11 +100,12 @@ class SpatialLagGMM(CrossSectionGMM):
         check_option("cov_type", cov_type, ("nonrobust", "HC0", "HAC"))
         if cov_kwds and cov_type != "HAC":
             raise ValueError(f"cov_kwds is for cov_type='HAC', but cov_type is {cov_type!r}.")
-        kernel, settings = None, {}
-        with progress_bar(disp, type(self).__name__) as tick:
-            if cov_type == "HAC":
-                kernel, settings = hac_kernel(self._layout, self._n_given, cov_kwds)
-                tick()
+        with progress_bar(disp, type(self).__name__, 2) as tick:
+            is_hac = cov_type == "HAC"
+            kernel, settings = (
+                hac_kernel(self._layout, self._n_given, cov_kwds) if is_hac else (None, {})
+            )
+            tick()
             estimate = lag_estimate(self._unfiltered, cov_type != "nonrobust", kernel)
             tick()
         estimate.cov_kwds = settings

@@ -31,7 +31,8 @@ def endogenous_columns(
         return found | {"W("} if found and "W" in functions else found
 
     columns = [name for names in terms.values() for name in names]
-    known = {name: [] for name in variables} | {name: [name] for name in columns} | dict(terms)
+    known: dict[str, list[str]] = {name: [] for name in variables}
+    known |= {name: [name] for name in columns} | dict(terms)
     spelling = {name.replace(" ", ""): name for name in known}
     chosen: set[str] = set()
     for entry in _entries(endogenous):
@@ -139,7 +140,7 @@ class Instruments:
         )
         if exact.any():
             raise ValueError(
-                f"The instruments reproduce {target_names[np.argmax(exact)]!r} exactly, so they "
+                f"The instruments reproduce {target_names[int(exact.argmax())]!r} exactly, so they "
                 "are not exogenous. Leave out those that are computed from it."
             )
         self._explained, self._unexplained = explained[k:, :-1], unexplained[:, :-1]

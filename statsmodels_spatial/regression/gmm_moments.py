@@ -139,10 +139,10 @@ class SampleMoments:
 
     def minima(self, root: Array) -> list[float]:
         """The local minima of the norm of ``root @ values``, the lowest first."""
-        quartic = sum(np.convolve(row, row) for row in root @ self._coefficients.T)
-        slope = np.polynomial.Polynomial(quartic).deriv()
-        real = [x.real for x in slope.roots() if x.imag == 0 and slope.deriv()(x.real) > 0]
-        found = [float(x + self._centre) for x in real]
+        squares = [np.convolve(row, row) for row in root @ self._coefficients.T]
+        slope = np.polyder(np.sum(squares, axis=0)[::-1])
+        flat = [float(x.real) for x in np.roots(slope) if x.imag == 0]
+        found = [x + self._centre for x in flat if np.polyval(np.polyder(slope), x) > 0]
         return sorted(found, key=lambda lam: float(np.linalg.norm(root @ self.values(lam))))
 
     def covariance(self, lam: float, columns: Array) -> Array:
