@@ -128,17 +128,16 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         check_count("maxiter", maxiter)
         if not isinstance(tol, numbers.Real) or not 0 < float(tol) < 1:
             raise ValueError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
-        method = self._fit_robust_rho if rho == "robust" else self._fit_ml_rho
+        with_lag = self._fit_robust_rho if rho == "robust" else self._fit_ml_rho
+        method = with_lag if self.spatial else self._fit_plain
         with progress_bar(disp, type(self).__name__) as tick:
             steps = Reweighting(self.endog, self.exog, tol, tick)
-            fit, cov, notes = (method if self.spatial else self._fit_plain)(
-                steps, cov_type, maxiter
-            )
+            fit, cov, notes = method(steps, cov_type, maxiter)
         problems = self._problems(fit, steps)
         for problem in problems:
             warn(problem, ConvergenceWarning)
         fit = replace(fit, converged=not problems)
-        options = dict(rho=rho, cov_type=cov_type, use_t=use_t, maxiter=maxiter, tol=tol)  # noqa: C408
+        options = {"rho": rho, "cov_type": cov_type, "use_t": use_t, "maxiter": maxiter, "tol": tol}
         return SpatialRLMResultsWrapper(
             SpatialRLMResults(self, fit, cov, problems + notes, options)
         )
@@ -157,7 +156,7 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         at_edge = operator.reach(fit.rho) < _EDGE * abs(fit.rho)
         place = Maximum(np.array([fit.rho]), np.nan, True, fit.steps, (at_edge,), ())
         notes = report_problems(place, ["rho"], [operator])
-        return fit, self._sandwich(fit, cov_type).with_robust_rho(self.exog, operator), notes
+        return fit, self._sandwich(fit, cov_type).with_robust_rho(steps, operator), notes
 
     def _fit_ml_rho(
         self, steps: Reweighting, cov_type: str, maxiter: int

@@ -14,7 +14,7 @@ from .._typing import Array, Sparse
 from ..linalg.factor import sparse_lu
 from .robust_irls import norm_weights
 
-_OUTLYING_WEIGHT = 1 / 3
+_OUTLYING_WEIGHT = 0.75
 _LOWEST_CUTOFF = 3.0
 _MAD_EFFICIENCY = 0.37
 _PRIOR_WRONG = 3.0  # imaginary wrong responses; keeping one does more harm than losing a true one
@@ -22,7 +22,7 @@ _LOG_ODDS = np.linspace(-8, 8, 65)
 
 
 def outlier_cutoff(norm: Any, df_resid: int) -> float:
-    """The scaled residual at which the norm's weight has fallen to a third; infinite if never."""
+    """Three scales, or further out if the norm has not begun to down-weight by then."""
     grid = np.geomspace(_LOWEST_CUTOFF, 1000, 2000)
     beyond = grid[norm_weights(norm, grid) <= _OUTLYING_WEIGHT * norm_weights(norm, grid * 0)]
     if not beyond.size:
@@ -45,6 +45,7 @@ class Screen:
 
         ``scaled`` holds the residuals after ``removed`` was taken off, both in units of the scale.
         """
+        scaled = scaled - np.median(scaled)  # an asymmetric norm does not centre them
         trusted = (np.abs(scaled) < self.cutoff).astype(float)
         precision = 1 + rho**2 * (self._squares @ trusted)
         further = (scaled - rho * (self._columns @ (trusted * scaled))) / precision
@@ -96,6 +97,7 @@ class Gaps:
         self._parts = sparse.csc_array(linear + 1j * quadratic)
         columns = np.repeat(np.arange(len(self.rows)), np.diff(self._parts.indptr))
         self._identity = self._parts.indices == columns
+        self._squares = self._parts.data.imag[self._identity] - 1
 
     def factorize(self, rho: float) -> float:
         """Prepare ``excess`` for ``rho``; return the derivative of -ln|B'B| / 2."""
@@ -110,11 +112,24 @@ class Gaps:
         pivots = self._factors.U.diagonal()
         return float(-(pivots.imag / pivots.real).sum() / at.imag / 2)
 
+    def resistance(self) -> Array:
+        """For each row, the share of a change in it that the gaps cannot absorb, roughly."""
+        shares = np.ones(len(self.mask))
+        shares[self.rows] = 1 - 1 / (1 + self._rho**2 * self._squares)
+        return shares
+
     def excess(self, resid: Array) -> Array:
         """The least squares coefficients of ``resid`` on B: what to take off each response."""
         if not self.rows.size:
             return resid[self.rows]
         return self._factors.solve(resid[self.rows] - self._rho * (self._reverse @ resid) + 0j).real
+
+    def lost_information(self, lag: Array, resid: Array) -> float:
+        """What the information on rho loses, beyond ``partial_out``, because B moves with rho."""
+        if not self.rows.size:
+            return 0.0
+        pull = self._reverse @ resid
+        return float(pull @ (2 * self.excess(lag) + self._factors.solve(pull + 0j).real))
 
     def partial_out(self, columns: Array) -> Array:
         """``columns`` less their projection on B."""

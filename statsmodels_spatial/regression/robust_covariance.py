@@ -9,7 +9,7 @@ from ..linalg.operator import Operator
 from ..linalg.qr import triangular_factor
 from .likelihood import covariance_from_root
 from .robust_cleaning import Gaps
-from .robust_irls import RobustFit, norm_weights
+from .robust_irls import Reweighting, RobustFit, norm_weights
 
 
 class Sandwich:
@@ -28,7 +28,8 @@ class Sandwich:
                 "The norm rejects so many regions that there are no standard errors. Raise its "
                 "tuning constant."
             )
-        weights = norm_weights(norm, resid / fit.sigma)
+        # With this floor a coefficient that only rejected rows determine gets a huge variance.
+        weights = np.maximum(norm_weights(norm, resid / fit.sigma), 1e-30)
         self._root_weights = np.sqrt(weights / weights[kept].mean())[:, None]
 
     def of_regression(self, design: Array, curvature: float = 0.0) -> Array:
@@ -60,7 +61,7 @@ class Sandwich:
         scaled = (design.T * slopes @ design + jacobian.T @ jacobian) * np.outer(units, units)
         return np.linalg.pinv(scaled, hermitian=True) * np.outer(units, units)
 
-    def with_robust_rho(self, exog: Array, operator: Operator) -> Array:
+    def with_robust_rho(self, steps: Reweighting, operator: Operator) -> Array:
         """For the coefficients and rho, with the replaced responses partialled out."""
         fit, gaps = self._fit, Gaps(operator.matrix, self._fit.replaced)
         step = 1e-4 * operator.reach(fit.rho)
@@ -69,7 +70,9 @@ class Sandwich:
         feedback = (traces.trace_g - gap_slope) / self._count  # of an innovation on its own lag
         curvature = traces.trace_g2 - (above - below) / (2 * step) - self._count * feedback**2
         lag = operator.matrix @ fit.cleaned - feedback * self._resid
-        return self.of_regression(gaps.partial_out(np.column_stack([exog, lag])), curvature)
+        unexplained = (lag - steps.explained(lag, 1.0 * ~fit.replaced)) / fit.sigma
+        curvature -= gaps.lost_information(unexplained, self._psi / self._slopes.mean())
+        return self.of_regression(gaps.partial_out(np.column_stack([steps.exog, lag])), curvature)
 
     def with_given_rho(self, exog: Array, slopes: Array, rho_variance: float) -> Array:
         """For a rho from elsewhere, per unit of which the coefficients fall by ``slopes``."""

@@ -67,13 +67,17 @@ class Reweighting:
 
     def explained(self, values: Array, weights: Array) -> Array:
         """The weighted least squares fit to a vector, or to each row of a matrix."""
+        return self.newton_move(values * weights, weights)
+
+    def newton_move(self, forces: Array, weights: Array) -> Array:
+        """X (X' diag(weights) X)^-1 X' ``forces``, for a vector or each row of a matrix."""
         if not weights.any():
             raise ValueError(
                 "The norm gives every region a weight of zero. Raise its tuning constant."
             )
-        weighted = self._basis.T * weights
+        gram = self._basis.T * weights @ self._basis
         # Zero weights can leave a direction undetermined; lstsq then does not move along it.
-        solution = np.linalg.lstsq(weighted @ self._basis, weighted @ values.T, rcond=1e-12)[0]
+        solution = np.linalg.lstsq(gram, (forces @ self._basis).T, rcond=1e-12)[0]
         return solution.T @ self._basis.T
 
     def coefficients(self, trend: Array) -> Array:
@@ -82,7 +86,7 @@ class Reweighting:
 
     def has_settled(self, change: Array, scale: DampedScale, tol: float = 0.0) -> bool:
         """Whether the residuals and the scale moved by less than the tolerance, in scales."""
-        moved = max(np.sqrt(change @ change / len(change)), abs(scale.gap))
+        moved = max(float(np.sqrt(change @ change / len(change))), abs(scale.gap))
         return bool(moved <= max(tol, self._tol) * scale.value + self._rounding)
 
     def iterate(self, target: Array, norm: Any, maxiter: int, tol: float = 0.0) -> RobustFit:

@@ -76,7 +76,7 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         self.sresid = (resid + (model.endog - fit.cleaned)) / fit.sigma
         self._measure_fit(resid)
         register_row_data(self, "trend", "reduced_form")
-        self._data_attr = [*self._data_attr, *_ROW_ARRAYS]
+        self._data_attr.extend(_ROW_ARRAYS)
 
     def _measure_fit(self, resid: Array) -> None:
         weights, endog = self.weights, self.cleaned_endog
@@ -112,7 +112,8 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         tested = self._tested()
         if not tested.any():
             raise ValueError("The model has only a constant, so there is nothing to test.")
-        z, se = self.tvalues[tested], self.bse[tested]
+        se = np.where(self.bse > 0, self.bse, 1.0)[tested]
+        z = self.params[tested] / se
         correlation = self.cov_params()[np.ix_(tested, tested)] / np.outer(se, se)
         statistic = z @ np.linalg.pinv(correlation, hermitian=True) @ z
         null = "every parameter but the constant is zero"
@@ -149,7 +150,7 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         }
         return pd.DataFrame(columns, self.model.w.ids.rename("id"))
 
-    def plot_weights(self, *, labels: int = 10, ax: Any = None) -> Any:
+    def plot_weights(self, *, labels: int = 5, ax: Any = None) -> Any:
         """Plot ``sresid`` against the fitted values, coloured by each region's weight.
 
         Parameters

@@ -156,20 +156,22 @@ class _Iteration:
 
     def _step(self) -> None:
         """With the weights fixed: predict the gaps, then a Newton step in rho and the trend."""
-        gaps, weights = self._gaps, self._weights
+        gaps, weights = self._gaps, self._weights / (self._weights.max() or 1)
         gap_slope = gaps.factorize(self._rho)
-        self._cleaned[gaps.rows] -= gaps.excess(weights * self._resid) / (weights.max() or 1)
+        self._cleaned[gaps.rows] -= gaps.excess(weights * self._resid)
         lag = self._operator.matrix @ self._cleaned
-        both = np.array([self._cleaned - self._rho * lag - self._trend, lag])
-        explained = self._steps.explained(both, weights)
-        both -= explained
-        (ssr, cross), (_, lag_squares) = (both * weights) @ both.T
+        resid = self._cleaned - self._rho * lag - self._trend
+        forces, stiffness = weights * resid, weights * gaps.resistance()
+        shift, lag_trend = self._steps.newton_move(np.array([forces, stiffness * lag]), stiffness)
+        lag -= lag_trend
+        ssr = (resid - shift) @ forces
         variance = max(ssr / (len(lag) - len(gaps.rows)), self._steps.smallest_scale**2)
         traces = self.traces.at(self._rho)
-        score = cross / variance - traces.trace_g + gap_slope
-        move = self._bounded(score / (lag_squares / variance + max(traces.trace_g2, 0)))
+        score = lag @ forces / variance - traces.trace_g + gap_slope
+        move = self._bounded(score / (stiffness @ lag**2 / variance + max(traces.trace_g2, 0)))
         self._rho += move
-        self._trend = self._trend + explained[0] - move * explained[1]
+        self._trend = self._trend + shift - move * lag_trend
+        self._cleaned[gaps.rows] -= gaps.excess(weights * (self._filtered() - self._trend - resid))
         self._update()
 
     def _bounded(self, move: float) -> float:
