@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..base.impacts import draw_params, inside_interval, with_indirect
 from .ep import mills_ratio
@@ -72,11 +73,13 @@ class Effects:
     def _average(self, basis: Array, beta: Array) -> Array:
         return with_indirect(self._by_region(basis, beta).mean(axis=1))
 
+    @one_blas_thread
     def local(self, params: Array) -> Array:
         """The three kinds of effect, by region (in the caller's order) and variable."""
         effects = with_indirect(self._by_region(self.basis(params[-1]), params[:-1]))
         return effects[:, np.argsort(self.model._precision.order)]
 
+    @one_blas_thread
     def linearized(self, params: Array, cov: Array) -> tuple[Array, Array]:
         """The average effects by kind and variable, and their slopes in the parameters."""
         beta, rho = params[:-1], params[-1]
@@ -90,6 +93,7 @@ class Effects:
         up, down = (self._average(self.basis(rho + side * h), beta) for side in (1, -1))
         return self._average(basis, beta), np.stack([*slopes, (up - down) / (2 * h)], axis=-1)
 
+    @one_blas_thread
     def simulated(self, params: Array, cov: Array, draws: int, rng: Seed) -> Array:
         """The average effects at draws from the estimates' normal distribution."""
         operator = self.model._operator

@@ -11,6 +11,7 @@ from statsmodels.base.model import LikelihoodModel
 
 from .._checks import check_count, check_option, some, warn
 from .._progress import progress_bar
+from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..base.impacts import lag_structure
 from ..base.layout import CrossSection
@@ -133,6 +134,7 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         self._check_inside(params[-1], self._operator)
         return self._scaling @ params
 
+    @one_blas_thread
     def _evaluate(self, params: Any, simulation: tuple[int, int] | None = None) -> ep.Point:
         point = ep.evaluate(self._sample, self._scaled(params))
         if simulation:
@@ -158,6 +160,7 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         """The gradient of ``loglike``; for "ris", with the importance density's tuning fixed."""
         return self._evaluate(params, _simulation(method, draws, rng)).gradient @ self._scaling
 
+    @one_blas_thread
     def hessian(self, params: Any) -> Array:
         """The Hessian of ``loglike`` by expectation propagation, from differences of ``score``."""
         objective = partial(ep.evaluate, self._sample)
@@ -179,6 +182,7 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
             )
         return self._predict_on(self._precision, self._checked_params(params), exog, which)
 
+    @one_blas_thread
     def _predict_on(self, precision: Precision, params: Array, exog: Array, which: str) -> Array:
         check_option("which", which, ("mean", "linear", "var", "reduced_form", "trend"))
         trend = exog @ params[:-1]
@@ -195,6 +199,7 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
             values = special.ndtr(values) * special.ndtr(-values)
         return values[np.argsort(precision.order)]
 
+    @one_blas_thread
     def fit(
         self,
         start_params: Any = None,

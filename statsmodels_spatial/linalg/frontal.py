@@ -1,8 +1,7 @@
 """Multifrontal Cholesky factorisation, for many matrices that share one sparse pattern.
 
 Columns are grouped into dense fronts, so that LAPACK does the arithmetic of the factorisation and
-of the selected inverse. All of it goes through SciPy: NumPy may have a BLAS of its own, and two
-pools of threads that take turns slow each other down.
+of the selected inverse. Most fronts are small, so callers should keep BLAS to one thread.
 """
 
 from dataclasses import dataclass, field
