@@ -34,6 +34,13 @@ LARGE_MAPS = [
 ]
 
 
+class CenteredMad(sm.robust.scale.HuberScale):
+    """Before 0.15 statsmodels takes a scale of one's own only as this type."""
+
+    def __call__(self, df_resid, nobs, resid):
+        return sm.robust.mad(resid, c=0.6745)
+
+
 def book_model(kind):
     data, w = load("central_java")
     return sms.SpatialRLM.from_formula(JAVA_FORMULA, data, w=w, ids="book_id", **OPTIONS[kind])
@@ -81,7 +88,7 @@ def test_without_a_lag_it_is_statsmodels_rlm(norm):
     data.loc[::20, "y"] += 10
     res = sms.SpatialRLM.from_formula("y ~ x1 + W(x2)", data, w=w, spatial=None, M=norm).fit()
     peer = sm.RLM(data.y, res.model.exog, M=norm).fit(
-        scale_est=lambda _, e: sm.robust.mad(e, c=0.6745), tol=1e-12, conv="coefs"
+        scale_est=CenteredMad(), tol=1e-12, conv="coefs"
     )
     assert_allclose(res.params, peer.params, atol=1e-7)
     assert_allclose(res.weights, peer.weights, atol=1e-6)

@@ -115,7 +115,7 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         se = np.where(self.bse > 0, self.bse, 1.0)[tested]
         z = self.params[tested] / se
         correlation = self.cov_params()[np.ix_(tested, tested)] / np.outer(se, se)
-        statistic = z @ np.linalg.pinv(correlation, hermitian=True) @ z
+        statistic = float(z @ np.linalg.pinv(correlation, hermitian=True) @ z)
         null = "every parameter but the constant is zero"
         return HypothesisTest._chi2("Wald test of the model", null, statistic, len(z))
 
