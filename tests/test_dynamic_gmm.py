@@ -161,7 +161,7 @@ def test_too_many_instruments_warn_whatever_the_units():
         with pytest.warns(sms.SpatialWarning, match=r"more instruments \(30\) than entities \(20"):
             fits.append(build(GMM, data.assign(x1=data.x1 * unit), w).fit(steps=2))
     assert_allclose(fits[0].tvalues, fits[1].tvalues, rtol=1e-6)
-    assert "more instruments" in str(fits[0].summary())
+    assert "singular" in str(fits[0].summary())
 
 
 def test_three_periods_fit_but_allow_no_test():

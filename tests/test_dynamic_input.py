@@ -99,6 +99,14 @@ def test_lags_in_a_formula(formula, options, names):
     assert list(build(GMM, data, w, formula, spatial=None, **options).fit().params.index) == names
 
 
+def test_y_stands_for_the_response_unless_it_is_a_column():
+    data, w = draw()
+    res = build(GMM, data.rename(columns={"y": "sales"}), w, "sales ~ L(y, 2) + x1").fit()
+    assert list(res.params.index) == ["L(sales)", "L(sales, 2)", "x1", "lambda"]
+    res = build(GMM, data.rename(columns={"y": "sales", "x2": "y"}), w, "sales ~ L(y) + x1").fit()
+    assert list(res.params.index) == ["L(sales)", "x1", "L(y)", "lambda"]
+
+
 def test_a_lagged_regressor_equals_a_shifted_column():
     data, w = draw(periods=9)
     data["earlier"] = data.groupby("id").x1.shift(2)
@@ -122,7 +130,7 @@ def test_a_lagged_regressor_equals_a_shifted_column():
         ("y ~ W(y)", "lag of the response"),
         ("y ~ 0 + L(g)", "Keep its intercept"),
         ("y ~ x1 + id", "Differencing removes 'id'"),
-        ("y ~ x1 + C(t)", "collinear|Differencing removes"),
+        ("y ~ x1 + C(t)", "5 regressors vary only by period.*effects='twoways'"),
         ("y ~ x1 + I(x1 + id)", "collinear with the entity effects"),
         ("id ~ x1", "fit the response 'id' exactly"),
     ],

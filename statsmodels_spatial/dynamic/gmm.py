@@ -145,7 +145,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
                 f"Differencing removes {some(steady)}: a regressor that is constant over time in "
                 "the fitted periods cannot be told from the entity effects. Leave it out or, if it "
                 "is uncorrelated with them, use system=True and list it in uncorrelated=. For time "
-                "dummies use effects='twoways'."
+                "dummies use effects='twoways' instead."
             )
         self._check_identified(names)
 

@@ -162,6 +162,8 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
                 f"({model.w.n:,}), which biases the estimates and takes the power out of Hansen's "
                 "test. Use collapse=True or instrument_lags=, or DynamicPanelLag for a long panel."
             )
+            if self._fit_options["steps"] == 2:
+                problems[-1] += " The second step's weights are singular, so prefer steps=1."
         if not model._operator.contains(rho := float(model._parameter(self.params, "rho"))):
             problems.append(
                 f"rho = {rho:.4g} is outside its admissible interval, so there are no impacts or "

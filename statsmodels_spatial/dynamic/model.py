@@ -124,6 +124,12 @@ class DynamicPanel(SpatialModel):
         regressors.check_row_count(self.nobs, self.nobs - self.df_resid)
         grid = np.stack([*map(self._column, names), self._response], axis=-1)
         FixedEffects(True, False).check_response(grid[..., -1:], self.endog_names)
+        common = grid[:, 0, :-1][:, ~np.ptp(grid[..., :-1], axis=1).any(axis=0)]
+        if self.effects == "entity" and common.shape[1] >= self._n_fitted:
+            raise ValueError(
+                f"{common.shape[1]} regressors vary only by period, but lags and effects leave "
+                f"room for {self._n_fitted - 1}. For time dummies use effects='twoways' instead."
+            )
         self._fixed.check_regressors(grid[..., :-1], names)
         self._fixed.check_response(grid, self.endog_names)
 

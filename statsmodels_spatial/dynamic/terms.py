@@ -97,6 +97,8 @@ def _is_response(term: str, source: FormulaSource) -> bool:
     response = source._response
     if response.replace(" ", "") == term.replace(" ", ""):
         return True
+    if term == "y" and "y" not in source._frame.columns:
+        return True  # as the documentation writes it, whatever the response is called
     made_from = set(names_in(response)[0]) & set(source._frame.columns)
     if made_from and made_from <= set(names_in(term)[0]):
         raise ValueError(
