@@ -16,6 +16,7 @@ IDS = {
     "shuffled integers": [7, 3, 1, 0, 2, 11, 5, 4, -6, 9, 8, 2**62 + 1],
     "row numbers": list(range(12)),
     "codes": [f"0{1001 + i}" for i in range(12)],
+    "census tracts": [f"{101 + i}.02" for i in range(12)],
     "awkward": AWKWARD,
     "like a header": [
         "from",

@@ -15,6 +15,7 @@ MATRIX = np.array(
 )
 NAMES = ["Pati", "Kota Tegal", "Kudus", "Demak", "Blora"]
 CODES = ["01001", "01003", "02005", "02007", "03001"]
+TRACTS = ["1.01", "1.02", "2", "3.01", "3.02"]
 
 
 def table(ids=NAMES, header=True, labels=True, zero="0", corner="id", order=range(5)):
@@ -100,6 +101,7 @@ def from_r(names, row_names, sep=","):
         (from_r([f"V{i}" for i in "12345"], CODES), CODES),
         (from_r([f"X{code}" for code in CODES], CODES), CODES),
         (from_r([name.replace(" ", ".") for name in NAMES], NAMES), NAMES),
+        (from_r(TRACTS, TRACTS), TRACTS),
         (from_r(NAMES, "12345"), NAMES),
         (from_r(NAMES, NAMES, " "), NAMES),
         (text(table([f'"V{i}"' for i in "12345"], labels=False)), range(5)),

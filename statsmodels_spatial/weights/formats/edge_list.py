@@ -31,6 +31,8 @@ def _column_named(row: list[str], pattern: str) -> int | None:
 
 def _named_header(cells: Cells) -> tuple[int, int, int] | None:
     """The row of a header with well-known names, and the columns of the origin and the target."""
+    if cells.rows[0] == _HEADER:
+        return 0, 0, 1
     for top, row in enumerate(cells.rows[:TITLE_ROWS]):
         for names in _COLUMN_NAMES:
             origin, target = (_column_named(row, name) for name in names)

@@ -92,6 +92,8 @@ def header_and_labels(table: Cells, header: bool | None, labels: bool | None) ->
 def _detect(table: Cells, hint: bool | None) -> tuple[bool, bool]:
     top, side = table.rows[0], table.column(0)
     corner, height, width = top[0], len(side), max(map(len, table.rows))
+    if is_word(corner) and set(top[1:]) == set(side[1:]):
+        return True, True
     if _mostly_words(top[1:]):
         is_wider = _like_codes(side[1:]) and all(side) and width >= height
         return True, _mostly_words(side[1:]) or not corner or is_wider
@@ -117,7 +119,8 @@ def _detect_among_numbers(table: Cells) -> tuple[bool, bool] | None:
     # Whole numbers stand out as ids beside weights of at most 1.
     small = not any(rough_value(cell) > 1 for row in inside for cell in row)
     top_codes, side_codes = _like_codes(top[1:]), _like_codes(side[1:])
-    if not corner and diagonal_filled and top_codes and side_codes:
+    same_names = set(top[1:]) == set(side[1:]) and len(set(side)) == height
+    if not corner and diagonal_filled and (same_names or (top_codes and side_codes)):
         return True, True
     if is_word(corner) and side_codes and height >= width:
         return True, True
