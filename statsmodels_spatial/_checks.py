@@ -10,6 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .exceptions import SpatialWarning
 
 DENSE_LIMIT = 10_000
@@ -53,6 +55,7 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 
 def check_option(name: str, value: Any, options: Sequence[Any]) -> None:
     """Refuse a value that is not one of ``options``."""
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(option)) and value == option for option in options):
         raise ValueError(f"{name}={value!r} is not known. Use one of {some(options, 20)}.")
 

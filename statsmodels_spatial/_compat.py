@@ -1,7 +1,11 @@
 """Everything that touches statsmodels' private names or differs between its versions."""
 
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import statsmodels.formula
 from statsmodels.base.data import handle_data
@@ -72,6 +76,18 @@ def replace_endog(model: Any, endog: Any) -> None:
     model.endog = model.data.endog
 
 
-def register_row_data(results: Any, *names: str) -> None:
-    """Have ``remove_data`` clear the cached attributes ``names``."""
-    results._data_in_cache = [*results._data_in_cache, *names]
+def register_row_data(owner: Any, *names: str) -> None:
+    """Have ``remove_data`` clear the attributes ``names`` of a model or of results."""
+    for name in names:
+        if isinstance(inspect.getattr_static(type(owner), name, None), cache_readonly):
+            owner._data_in_cache = [*owner._data_in_cache, name]
+        else:
+            owner._data_attr = [*owner._data_attr, name]
+
+
+@contextmanager
+def keeping_cached_numbers(results: Any) -> Iterator[None]:
+    """In statsmodels 0.15 ``remove_data`` clears cached numbers along with the arrays."""
+    numbers = {name: value for name, value in results._cache.items() if np.isscalar(value)}
+    yield
+    results._cache.update(numbers)

@@ -1,59 +1,103 @@
 """The public names: ``import statsmodels_spatial.api as sms``."""
 
-from importlib import import_module
-from typing import Any
-
 from . import __version__, datasets
+from ._parallel import replicate
 from .base.bootstrap import Bootstrap
-from .base.hypothesis import HypothesisTest
+from .base.hypothesis import HypothesisTest, HypothesisTests
 from .base.impacts import Impacts
+from .discrete.probit import SpatialProbit
+from .dynamic.gmm import DynamicPanelGMM
+from .dynamic.qml import DynamicPanelLag
 from .exceptions import ConvergenceWarning, MissingDataError, SpatialWarning
+from .graphics.impacts import plot_impacts
+from .graphics.maps import plot_map
+from .graphics.moran import plot_moran
+from .graphics.neighbors import plot_neighbors
+from .graphics.profile import plot_profile
+from .graphics.residuals import plot_residuals
+from .panel.gmm import PanelErrorGMM
+from .panel.ml import PanelError, PanelLag, PanelSARAR
+from .regression.gmm.models import SARARGMM, SpatialErrorGMM, SpatialLagGMM
 from .regression.ml import SARAR, SpatialDurbin, SpatialDurbinError, SpatialError, SpatialLag
+from .regression.robust.model import SpatialRLM
 from .regression.slx import SLX
+from .simulation import simulate
+from .stats.comparison import compare
+from .stats.lagrange import lm_error_test, lm_tests
+from .stats.likelihood_ratio import lr_test
+from .stats.moran import moran_test
+from .stats.panel_dependence import baltagi_song_koh_tests, panel_lm_tests, pesaran_cd_test
+from .stats.panel_effects import effects_lr_test
+from .stats.probit import probit_dependence_tests
+from .stats.quadrants import moran_quadrants
+from .stats.residuals import breusch_pagan_test, normality_test
+from .stats.specification import common_factor_test, hausman_test, slx_f_test
+from .weights.builders import (
+    contiguity_weights,
+    distance_band_weights,
+    inverse_distance_weights,
+    knn_weights,
+    lattice_weights,
+)
 from .weights.core import Weights
 from .weights.files import read_weights
 
 __all__ = [
-    "SARAR",
-    "SLX",
     "Bootstrap",
     "ConvergenceWarning",
+    "DynamicPanelGMM",
+    "DynamicPanelLag",
     "HypothesisTest",
+    "HypothesisTests",
     "Impacts",
     "MissingDataError",
+    "PanelError",
+    "PanelErrorGMM",
+    "PanelLag",
+    "PanelSARAR",
+    "SARAR",
+    "SARARGMM",
+    "SLX",
     "SpatialDurbin",
     "SpatialDurbinError",
     "SpatialError",
+    "SpatialErrorGMM",
     "SpatialLag",
+    "SpatialLagGMM",
+    "SpatialProbit",
+    "SpatialRLM",
     "SpatialWarning",
     "Weights",
     "__version__",
+    "baltagi_song_koh_tests",
+    "breusch_pagan_test",
+    "common_factor_test",
+    "compare",
+    "contiguity_weights",
     "datasets",
+    "distance_band_weights",
+    "effects_lr_test",
+    "hausman_test",
+    "inverse_distance_weights",
+    "knn_weights",
+    "lattice_weights",
+    "lm_error_test",
+    "lm_tests",
+    "lr_test",
+    "moran_quadrants",
+    "moran_test",
+    "normality_test",
+    "panel_lm_tests",
+    "pesaran_cd_test",
+    "plot_impacts",
+    "plot_map",
+    "plot_moran",
+    "plot_neighbors",
+    "plot_profile",
+    "plot_residuals",
+    "probit_dependence_tests",
     "read_weights",
+    "replicate",
+    "simulate",
+    "slx_f_test",
 ]
-
-_FAMILIES = (
-    "weights.builders",
-    "graphics",
-    "stats",
-    "stats.panel",
-    "stats.probit",
-    "panel.ml",
-    "panel.gmm",
-    "dynamic",
-    "discrete",
-    "regression.gmm",
-    "regression.robust",
-    "simulation",
-)
-
-
-def __getattr__(name: str) -> Any:
-    for family in _FAMILIES:
-        try:
-            module = import_module(f"{__package__}.{family}")
-        except (ImportError, SyntaxError):
-            continue
-        if name in getattr(module, "__all__", ()):
-            return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

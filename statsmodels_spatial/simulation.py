@@ -8,13 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ._checks import check_count, check_option, some
-from ._parallel import replicate
 from ._typing import Array, Seed
 from .formula.text import split_lag
 from .linalg.operator import Operator
 from .weights.core import as_weights
-
-__all__ = ["replicate", "simulate"]
 
 _TIME_LAG = re.compile(r"L\(y(?:, *([1-9]\d*))?\)")
 _BURN_IN = 100

@@ -169,8 +169,7 @@ def test_three_periods_fit_but_allow_no_test():
     res = build(GMM, data, w).fit()
     assert not res.specification_tests
     assert "n/a" in str(res.summary())
-    with pytest.raises(ValueError, match="exactly identified"):
-        res.jtest()
+    assert res.jtest() == pytest.approx((0, np.nan, 0), nan_ok=True)
     with pytest.raises(ValueError, match=r"AR\(2\) test needs 5, and the panel has 3"):
         res.ar_test(2)
 

@@ -96,7 +96,7 @@ def test_durbin_lag_of_an_endogenous_regressor(options):
 
 
 def test_products_in_several_blocks(monkeypatch):
-    monkeypatch.setattr("statsmodels_spatial.regression.gmm_moments._BLOCK_ENTRIES", 200)
+    monkeypatch.setattr("statsmodels_spatial.regression.gmm.moments._BLOCK_ENTRIES", 200)
     for name in ("islands", "dense"):
         data, w = problem(MAPS[name])
         model = sms.SpatialErrorGMM.from_formula("y ~ x1 + x2", data, w=w)

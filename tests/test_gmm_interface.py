@@ -55,7 +55,7 @@ def test_saved_results_work(model, remove_data, tmp_path):
     assert copy.prsquared == expected.prsquared
     pd.testing.assert_series_equal(copy.predict(DATA), expected.predict())
     assert (DATA.z1.to_numpy()[0].tobytes() in saved) != remove_data
-    assert b"gmm_steps" not in saved and b"gmm_instruments" not in saved
+    assert b"gmm.steps" not in saved and b"gmm.instruments" not in saved
 
 
 @pytest.mark.parametrize("model", MODELS)

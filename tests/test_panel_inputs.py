@@ -9,6 +9,7 @@ from scipy import sparse
 import statsmodels_spatial.api as sms
 
 from .dense_panel import FORMULA, KEYS, awkward_weights, draw_panel
+from .support import load
 
 MATRIX = awkward_weights("symmetric")
 NAMES = [f"r{i}" for i in range(24)]
@@ -204,3 +205,11 @@ def test_robust_covariances_need_enough_data():
     w = awkward_weights("symmetric", 10)
     with pytest.warns(sms.SpatialWarning, match="need many entities; with 10"):
         build(draw_panel(w), w=w).fit(cov_type="cluster")
+
+
+def test_durbin_terms_leave_out_a_trend():
+    data, w = load("cigarettes6")
+    model = sms.PanelLag.from_formula(
+        "logc ~ logp + t", data, w=w, entity="id", time="t", durbin=True
+    )
+    assert model.exog_names == ["logp", "t", "W(logp)"]

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import statsmodels_spatial.api as sms
+from statsmodels_spatial.linalg.cholesky import selected_inverse
 from statsmodels_spatial.linalg.operator import Operator
-from statsmodels_spatial.linalg.selected_inverse import selected_inverse
 
 from .support import delaunay, nearest, with_islands
 

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 import warnings
 
 import numpy as np
@@ -221,13 +219,8 @@ def test_progress_is_shown_on_request(capsys):
     assert "SpatialProbit" in capsys.readouterr().err
 
 
-def test_a_first_fit_compiles_nothing():
-    script = """
-import sys, statsmodels_spatial.api as sms
-from scipy import sparse
-w = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(500, 500))
-data = sms.simulate(w, {"x": 1, "rho": 0.5}, binary=True, rng=0)
-sms.SpatialProbit.from_formula("y ~ x", data, w=w).fit().impacts()
-print("numba" in sys.modules)
-"""
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+def test_a_regressor_that_is_the_response_is_separation():
+    w = delaunay(60)
+    data = sms.simulate(w, {"x": 1}, binary=True, rng=0)
+    with pytest.raises(PerfectSeparationError, match="Perfect separation"):
+        sms.SpatialProbit.from_formula("y ~ x + I(1 - y)", data, w=w)

@@ -10,7 +10,8 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import statsmodels_spatial.api as sms
 from statsmodels_spatial.discrete import ep, ris
-from statsmodels_spatial.linalg.frontal import Cholesky, FrontalPattern
+from statsmodels_spatial.linalg.cholesky import Cholesky
+from statsmodels_spatial.linalg.fronts import FrontalPattern
 
 from . import dense_probit as dense
 from .support import delaunay, load, nearest, reference_cases, row_standardized, with_islands
@@ -43,7 +44,7 @@ def build(data, w, **options):
 def test_the_factorisation_equals_dense_algebra(links):
     n = links.shape[0]
     a = sparse.eye_array(n) - 0.7 * row_standardized(links)
-    pattern = FrontalPattern(sparse.csr_array(a.T @ a))
+    pattern = FrontalPattern(*(a.T @ a).nonzero(), a.shape[0])
     matrix = (a.T @ a).toarray()[np.ix_(pattern.order, pattern.order)]
     factor, inverse = (
         Cholesky(pattern, matrix[pattern.rows, pattern.columns]),

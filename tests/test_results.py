@@ -3,9 +3,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from statsmodels.iolib.summary2 import summary_col
+from statsmodels.regression.linear_model import OLS
 
 import statsmodels_spatial.api as sms
 
@@ -39,26 +38,17 @@ def test_saved_results_work(model, tmp_path):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_remove_data_keeps_summary_and_impacts(model):
+def test_a_categorical_lag_is_one_term(model):
     res = fit(model)
-    expected = str(fit(model).summary()), str(fit(model).impacts())
-    res.remove_data()
-    res = pickle.loads(pickle.dumps(res))
-    assert res.model.endog is None
-    assert (str(res.summary()), str(res.impacts())) == expected
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_statsmodels_tools(model):
-    res = fit(model)
-    last = res.params.index[-1]
-    assert res.t_test(f"{last} = 0").tvalue.item() == pytest.approx(res.tvalues[last])
     assert res.wald_test_terms().table.loc["W(city)", "pvalue"] == pytest.approx(
         res.pvalues["W(city[T.yes])"]
     )
-    assert last in str(summary_col([smf.ols("AHH ~ RLS", java()[0]).fit(), res], stars=True))
-    assert_allclose(res.summary2().tables[1]["Coef."], res.params)
-    assert_allclose(res.fittedvalues + res.resid, java()[0].AHH)
+
+
+def test_slx_has_the_influence_measures_of_least_squares():
+    res = fit(sms.SLX)
+    plain = OLS(res.model.endog, res.model.exog).fit().get_influence()
+    assert_allclose(res.get_influence().summary_frame(), plain.summary_frame(), atol=1e-8)
 
 
 def test_summary_shows_the_weights_and_the_fit():

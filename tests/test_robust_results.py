@@ -175,3 +175,10 @@ def test_one_sided_outliers_do_not_empty_the_first_step():
 def test_errors(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_the_blup_does_not_learn_from_a_wrong_response():
+    data = sample()
+    res, wrong = model(data).fit(), data.index[[7, 40]]
+    assert res.replaced[wrong].all()
+    assert (res.predict(which="blup") - data.y).drop(wrong).abs().max() < 4

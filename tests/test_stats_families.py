@@ -188,5 +188,5 @@ def test_comparison_of_panels():
     )
     text = " ".join(str(table).split())
     assert "(ols, dummies, random); (lag, error); (twoways); (qml)." in text
-    assert "qml, gmm are those of the short run" in text
+    assert "qml are those of the short run" in text
     assert table.summary_frame().loc["total"].notna().all(axis=None)

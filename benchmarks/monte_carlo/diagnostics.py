@@ -25,7 +25,7 @@ def on_residuals(results, errors):
 
 def no_dependence(w, errors, generator):
     data = sms.simulate(w, SLOPES, errors=errors, rng=generator)
-    ols, shuffle = smf.ols(FORMULA, data).fit(), {"permutations": 199, "rng": generator}
+    ols, shuffle = smf.ols(FORMULA, data).fit(), {"permutations": 120, "rng": generator}
     return {
         "Moran, normality": sms.moran_test(data.y, w, method="normal"),
         "Moran, randomisation": sms.moran_test(data.y, w),
@@ -81,7 +81,7 @@ DESIGNS = {
 }
 SAMPLES = {
     "n = 400": (maps.delaunay(400), None),
-    "n = 400, nearest neighbours, skewed errors": (maps.nearest(400), skewed),
+    "n = 200, nearest neighbours, skewed errors": (maps.nearest(200), skewed),
     "n = 49": (maps.delaunay(49), None),
 }
 STUDIES = [

@@ -55,6 +55,11 @@ class Impacts(Summarizable):
         self.method = "delta" if draws is None else "simulation"
         self._estimates, self._errors, self._draws = estimates, errors, draws
         self._title, self._notes = title, list(notes)
+        self._notes += [
+            f"{name} mixes a spatial lag with other terms and is treated as a variable of its own."
+            for name in names
+            if "W" in names_in(name)[1]
+        ]
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each regressor; columns such as ``direct``, ``direct_se``, ``direct_z``,
@@ -186,16 +191,11 @@ def linear_impacts(
     values, slopes = map(with_indirect, multipliers(operator, rho, max_power))
     coefficients = selector @ params
     estimates = values @ coefficients.T
-    notes = [
-        f"{name} mixes a spatial lag with other terms and is treated as a variable of its own."
-        for name in variables
-        if "W" in names_in(name)[1]
-    ]
     if method == "delta":
         jacobian = np.einsum("kp,vpj->kvj", values, selector)
         if at is not None:
             jacobian[:, :, at] = slopes @ coefficients.T
-        return Impacts(variables, estimates, delta_errors(jacobian, cov), notes=notes)
+        return Impacts(variables, estimates, delta_errors(jacobian, cov))
 
     def admissible(rows: Array) -> Array:
         return np.ones(len(rows), bool) if at is None else inside_interval(operator, rows[:, at])
@@ -205,4 +205,4 @@ def linear_impacts(
     if at is not None:
         drawn = with_indirect(multipliers_for_draws(operator, sample[:, at], max_power), axis=1)
     simulated = np.einsum("dkp,vpd->dkv", drawn, selector @ sample.T)
-    return Impacts(variables, estimates, simulated.std(axis=0, ddof=1), simulated, notes=notes)
+    return Impacts(variables, estimates, simulated.std(axis=0, ddof=1), simulated)

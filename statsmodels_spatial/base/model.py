@@ -104,7 +104,7 @@ class SpatialModel(Model):
         ``extras`` maps argument names to further formula terms or arrays, wanted on the same rows.
         """
         variables, dropped = self._complete_rows(source, layout, missing, extras or {})
-        lagged = regressors.durbin_terms(durbin, variables.exog, variables.terms)
+        lagged = regressors.durbin_terms(durbin, variables.exog, variables.terms, layout.lag)
         self._layout, self._design = layout, variables.design
         self._given_names = list(variables.exog.columns)
         self._lagged_names = [name for columns in lagged.values() for name in columns]
@@ -118,7 +118,7 @@ class SpatialModel(Model):
         endog = variables.endog.to_numpy()
         regressors.check_row_count(len(endog), len(names) + len(self._spatial_names))
         regressors.check_full_rank(exog, names)
-        regressors.check_response(endog, exog, response)
+        self._check_response(endog, exog, response)
         layout.report(dropped)
 
         self._constant_names = [
@@ -134,6 +134,9 @@ class SpatialModel(Model):
         self.nobs = len(endog)
         self._count_parameters()
         return variables
+
+    def _check_response(self, endog: Array, exog: Array, name: str) -> None:
+        regressors.check_response(endog, exog, name)
 
     def _count_parameters(self) -> None:
         self.df_model = len(self.data.param_names) - self.k_constant

@@ -1,6 +1,7 @@
 """Predictions of the linear cross-section models."""
 
 import numbers
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from statsmodels.regression.linear_model import PredictionResults
 
 from .._checks import check_alpha, check_option, some
+from .._compat import cache_readonly
 from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array
@@ -87,6 +89,21 @@ class CrossSectionPredictor:
 
 class CrossSectionPredictions:
     """Predictions for the results of such a model."""
+
+    @cache_readonly
+    def trend(self: Any) -> Array:
+        """X b, Durbin terms included."""
+        return self.model.predict(self.params, which="trend")
+
+    @cache_readonly
+    def reduced_form(self: Any) -> Array:
+        """The expected response given the regressors alone, (I - rho W)^-1 X b."""
+        return self.model.predict(self.params, which="reduced_form")
+
+    @property
+    def _trusted_endog(self: Any) -> Array:
+        """The responses from which the best linear unbiased prediction learns."""
+        return self.model.endog
 
     def predict(
         self: Any,
@@ -248,7 +265,7 @@ def _request(
         rows = _match_same_regions(model, table, ids)
         design = model._new_exog(table.iloc[rows], model._layout.lag, transform)
         wanted = np.argsort(rows)
-    regions = _regions(model, design, wanted, joint, w_error)
+    regions = replace(_regions(model, design, wanted, joint, w_error), endog=results._trusted_endog)
     predictor = _predictor(model, results.params, which, regions)
     predictor.warn_if_inadmissible()
     index = model._layout.index if table is None else table.index

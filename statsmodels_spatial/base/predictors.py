@@ -12,9 +12,9 @@ from scipy import sparse
 
 from .._checks import check_dense_size, warn
 from .._typing import Array, Sparse
+from ..linalg.cholesky import selected_inverse
 from ..linalg.factor import identity_minus, sparse_lu
 from ..linalg.operator import Operator
-from ..linalg.selected_inverse import selected_inverse
 
 _STEP = 1e-5  # of central differences, as a share of a spatial parameter's range
 _DENSE_WORK = 0.02  # beyond this share of the multiplications, a dense product is faster

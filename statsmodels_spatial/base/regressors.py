@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._checks import counted, some
 from .._typing import Array
+from ..formula.design import Lag
 from ..formula.text import lag_name, names_in, split_lag
 from ..linalg.qr import triangular_factor
 
@@ -21,7 +22,7 @@ def is_constant(columns: Array) -> Array:
 
 
 def durbin_terms(
-    durbin: Any, exog: pd.DataFrame, terms: dict[str, list[str]]
+    durbin: Any, exog: pd.DataFrame, terms: dict[str, list[str]], lag: Lag
 ) -> dict[str, list[str]]:
     """The columns to lag, by term. None means all, unless the regressors include lags already."""
     if durbin is None:
@@ -29,7 +30,10 @@ def durbin_terms(
     if isinstance(durbin, bool | np.bool_):
         if not durbin:
             return {}
-        varying = set(exog.columns[~is_constant(exog.to_numpy())])
+        values = exog.to_numpy()
+        # Neighbours share the value of a time trend, or of a dummy for their component.
+        own_lag = np.abs(lag(values) - values).max(axis=0) <= 1e-12 * np.abs(values).max(axis=0)
+        varying = set(exog.columns[~is_constant(values) & ~own_lag])
         chosen = {
             term: [name for name in columns if name in varying and "W" not in names_in(name)[1]]
             for term, columns in terms.items()

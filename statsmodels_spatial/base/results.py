@@ -10,7 +10,7 @@ from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrap
 
 from .. import __version__
 from .._checks import check_alpha, check_option
-from .._compat import cache_readonly
+from .._compat import cache_readonly, keeping_cached_numbers, register_row_data
 from .._typing import Array, Seed
 from ..weights.core import Weights
 from .bootstrap import Bootstrap, bootstrap
@@ -125,10 +125,19 @@ class SpatialResultsMixin:
     def _notes(self) -> list[str]:
         return []
 
+    def _how_to_read(self) -> list[str]:
+        if "rho" not in self.model.data.param_names:
+            return []
+        return ["With a spatial lag the coefficients are not marginal effects: see impacts()."]
+
     def _summary_text(self: Any) -> tuple[Facts, Facts, list[str]]:
         """Kept by ``remove_data``, after which it could not be computed."""
         kept = self.__dict__.get("_kept_summary")
-        return kept or (self._sample_facts(), self._fit_facts(), self._notes())
+        return kept or (
+            self._sample_facts(),
+            self._fit_facts(),
+            self._notes() + self._how_to_read(),
+        )
 
     def _estimates_frame(self: Any, xname: Sequence[str] | None, alpha: float) -> pd.DataFrame:
         check_alpha(alpha)
@@ -223,7 +232,8 @@ class SpatialResultsMixin:
         """Drop the data arrays. The estimates, ``summary`` and ``impacts`` keep working."""
         self._kept_summary = self._summary_text()
         self.cov_params_default = self.cov_params()
-        super().remove_data()  # type: ignore[misc]
+        with keeping_cached_numbers(self):
+            super().remove_data()  # type: ignore[misc]
         self.model._clear_derived()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -251,6 +261,7 @@ class SpatialResults(SpatialResultsMixin, LikelihoodModelResults):
         cov_type: str = "nonrobust",
         use_t: bool = False,
         converged: bool = True,
+        notes: Sequence[str] = (),
         fit_options: Mapping[str, Any] | None = None,
     ) -> None:
         if not (np.isfinite(params).all() and np.isfinite(cov).all()):
@@ -264,7 +275,8 @@ class SpatialResults(SpatialResultsMixin, LikelihoodModelResults):
         self.cov_kwds: dict[str, Any] = {}
         self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid
         self.converged = bool(converged)
-        self._fit_options = dict(fit_options or {})
+        self._fit_options, self._fit_notes = dict(fit_options or {}), list(notes)
+        register_row_data(self, "trend", "reduced_form")
 
     @cache_readonly
     def fittedvalues(self) -> Array:
@@ -272,9 +284,8 @@ class SpatialResults(SpatialResultsMixin, LikelihoodModelResults):
         return self.model.endog - self.resid
 
     def _notes(self) -> list[str]:
-        return (
-            [] if self.converged else ["The fit did not converge; do not rely on these estimates."]
-        )
+        failure = "The fit did not converge; do not rely on these estimates."
+        return [failure] * (not self.converged) + self._fit_notes
 
 
 class InformationCriteria:

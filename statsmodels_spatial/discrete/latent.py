@@ -8,7 +8,8 @@ from scipy import sparse
 
 from .._checks import check_dense_size
 from .._typing import Array, Sparse
-from ..linalg.frontal import Cholesky, FrontalPattern
+from ..linalg.cholesky import Cholesky
+from ..linalg.fronts import FrontalPattern
 from ..linalg.operator import Operator
 
 
@@ -32,8 +33,8 @@ class Precision:
         reached = links
         for _ in range(max_power - 1):
             reached = reached @ links
-        pattern = _cross_product(links, reached)
-        self.pattern = FrontalPattern(pattern + pattern.T)
+        pattern = _cross_product(links, reached).tocoo()
+        self.pattern = FrontalPattern(pattern.row, pattern.col, self.n)
         self.order = operator.internal_order[self.pattern.order]
         self.w = w = w[self.pattern.order][:, self.pattern.order]
         self._linear, self._quadratic = map(self._on_pattern, (w + w.T, _cross_product(w, w)))

@@ -16,14 +16,15 @@ from .._typing import Array, Seed
 from ..base.impacts import lag_structure
 from ..base.layout import CrossSection
 from ..base.model import SpatialModel
+from ..base.regressors import first_dependency
 from ..base.source import as_source
 from ..exceptions import ConvergenceWarning
 from ..linalg.operator import Operator
 from . import ep
 from .estimation import UNSETTLED, estimate, too_few_draws
 from .latent import Latent, Precision, Sample
-from .outcomes import event_level
-from .probit_results import ProbitResultsWrapper, SpatialProbitResults
+from .outcomes import event_level, refuse_separation
+from .results import ProbitResultsWrapper, SpatialProbitResults
 from .ris import Simulator
 from .search import differences
 
@@ -90,6 +91,11 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
     def _encode_response(self, response: pd.Series) -> pd.Series:
         self.event = event_level(response, self.event)
         return (response == self.event).astype(float)
+
+    def _check_response(self, endog: Array, exog: Array, name: str) -> None:
+        if np.ptp(endog) and first_dependency(np.column_stack([exog, endog])):
+            refuse_separation(np.ones(1), "the regressors")
+        super()._check_response(endog, exog, name)
 
     @cached_property
     def _variables(self) -> tuple[list[str], Array]:

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ..linalg.frontal import Cholesky
+from ..linalg.cholesky import Cholesky
 from .ep import Point
 from .latent import Sample
 

@@ -15,7 +15,7 @@ from ..base.panel_layout import Panel
 from ..base.results import SpatialResultsWrapper
 from ..base.source import as_source
 from ..formula.text import lag_name
-from ..regression.gmm_instruments import endogenous_columns
+from ..regression.gmm.instruments import endogenous_columns
 from .arellano_bond import Instruments, equations_of
 from .gmm_results import DynamicGMMResults
 from .instruments import LaggedSeries, build_instruments, lag_limits
@@ -110,10 +110,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         variables = [] if self._design is None else list(self._design.frame.columns)
 
         def columns(argument: str, value: Any) -> list[str]:
-            try:
-                found = endogenous_columns(value, terms, variables)
-            except (TypeError, ValueError) as error:
-                raise type(error)(str(error).replace("endogenous=", f"{argument}=")) from None
+            found = endogenous_columns(value, terms, variables, argument)
             return [n for n in self.exog_names if n in found and n not in self._constant_names]
 
         self._endogenous = columns("endogenous", endogenous)

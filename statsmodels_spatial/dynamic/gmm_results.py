@@ -76,9 +76,7 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
     def jtest(self) -> tuple[float, float, int]:
         """Hansen's test of the instruments: its statistic, p-value and degrees of freedom."""
         if "hansen" not in (tests := self.specification_tests):
-            raise ValueError(
-                "The model is exactly identified, so there are no spare instruments to test."
-            )
+            return 0.0, np.nan, 0  # exactly identified; as in statsmodels
         return tests["hansen"].statistic, tests["hansen"].pvalue, tests["hansen"].df
 
     def ar_test(self, order: int = 2) -> HypothesisTest:

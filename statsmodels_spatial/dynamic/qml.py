@@ -245,12 +245,19 @@ class DynamicLagResults(InformationCriteria, DynamicResults):
     ) -> None:
         use_t, converged = options["use_t"], maximum.converged
         super().__init__(
-            model, params, cov, scale, use_t=use_t, converged=converged, fit_options=options
+            model,
+            params,
+            cov,
+            scale,
+            use_t=use_t,
+            converged=converged,
+            notes=notes,
+            fit_options=options,
         )
         self._method = "Bias-corrected QML" if options["bias_correction"] else "QML"
         logdet = model._operator.expansion(params[-1]).logdet
         self._llf = model._likelihood.value(params) + model._n_fitted * logdet
-        self._fit_notes, self.approximate = list(notes), maximum.approximate
+        self.approximate = maximum.approximate
         self.mle_retvals = {"converged": self.converged, "iterations": maximum.iterations}
 
     @property
@@ -268,6 +275,3 @@ class DynamicLagResults(InformationCriteria, DynamicResults):
             ("Stability z", f"{test.statistic:.3f}"),
             ("Prob (z)", f"{test.pvalue:.3g}"),
         ]
-
-    def _notes(self) -> list[str]:
-        return self._fit_notes + super()._notes()

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from .._checks import counted, some
-from .._compat import cache_readonly, register_row_data
+from .._compat import cache_readonly
 from .._typing import Array, Seed
 from ..base.hypothesis import HypothesisTest
 from ..base.impacts import Impacts, delta_errors
@@ -24,7 +24,6 @@ class DynamicResults(SpatialResults):
 
     def __init__(self, model: Any, params: Array, cov: Array, scale: float, **options: Any) -> None:
         super().__init__(model, params, cov, scale, **options)
-        register_row_data(self, "trend", "reduced_form")
         # Predictions and forecasts start from these, so remove_data leaves them.
         self._history = model._series[model.endog_names]
         self._recent_exog = model._layout.to_grid(model.exog)[-model._initial :].copy()
@@ -224,4 +223,7 @@ class DynamicResults(SpatialResults):
         notes = super()._notes()
         if not self.is_stable:
             notes.append("The estimated process is not stable, so it has no long-run impacts.")
-        return [*notes, "The coefficients are not marginal effects: see impacts(horizon=...)."]
+        return notes
+
+    def _how_to_read(self) -> list[str]:
+        return ["The coefficients are not marginal effects: see impacts(horizon=...)."]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import Array, Sparse
 from ..weights.core import Weights
+from .cholesky import selected_inverse
 from .factor import identity_minus
 from .gram import gram_traces
 from .logdet import DenseLogDet, Expansion, SparseLogDet
@@ -106,8 +107,6 @@ class Operator:
         if self.structure.is_dense:
             inverse = self.solve(rho, np.eye(self.n))
             return self.matrix.multiply(inverse.T).sum(axis=1), (inverse**2).sum(axis=1)
-        from .selected_inverse import selected_inverse
-
         # G = (A'A)^-1 A'W, and A'W needs no entries beyond those that A'A has.
         a = identity_minus(rho, self.matrix)
         needed, units = (a.T @ self.matrix).tocoo(), np.arange(self.n)

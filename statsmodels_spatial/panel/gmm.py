@@ -20,8 +20,6 @@ from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects
 from .sandwich import EntityScores, checked_lags, driscoll_kraay
 
-__all__ = ["PanelErrorGMM"]
-
 
 class PanelErrorGMM(PanelModel, SpatialGMM):
     __doc__ = (

@@ -22,8 +22,6 @@ from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects
 from .sandwich import checked_lags
 
-__all__ = ["PanelError", "PanelLag", "PanelSARAR"]
-
 _DOC = (
     PARAMETERS_DOC
     + """error_structure : {"baltagi", "kkp"}

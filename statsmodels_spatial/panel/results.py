@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import some, warn
-from .._compat import cache_readonly, register_row_data
+from .._compat import cache_readonly
 from .._typing import Array
 from ..base.hypothesis import HypothesisTest
 from ..base.results import Facts, SpatialResults, squared_correlation
@@ -51,10 +51,10 @@ class PanelResults(SpatialResults):
             cov_type=options["cov_type"],
             use_t=options["use_t"],
             converged=converged,
+            notes=notes,
             fit_options=options,
         )
-        register_row_data(self, "trend", "reduced_form")
-        self._title, self._fit_notes, self._ratio = model._title, list(notes), ratio
+        self._title, self._ratio = model._title, ratio
         self._by_entity, self._by_period = model._effects_at(params)
         if self.cov_type == "cluster":
             self.df_resid_inference = model._layout.n_entities - 1
@@ -172,6 +172,11 @@ class PanelResults(SpatialResults):
         """
         return float(1 - np.mean(self.resid**2) / np.var(self.model.endog))
 
+    @property
+    def rsquared_adj(self) -> float:
+        """``rsquared`` adjusted for the parameters and any fixed effects."""
+        return 1 - (1 - self.rsquared) * (self.nobs - 1) / self.df_resid
+
     @cache_readonly
     def _squared_correlations(self) -> list[float]:
         model = self.model
@@ -259,7 +264,7 @@ class PanelResults(SpatialResults):
         return [*facts, ("Prob (Jarque-Bera)", f"{self.test_normality().pvalue:.3g}")]
 
     def _notes(self) -> list[str]:
-        notes = super()._notes() + self._fit_notes
+        notes = super()._notes()
         if self.model.effects == "random" and self._ratio == 0:
             notes.append("The variance of the effects is estimated at its lower bound, zero.")
         by_period = self.cov_type == "driscoll-kraay"
@@ -270,9 +275,5 @@ class PanelResults(SpatialResults):
             notes.append(
                 "The covariance of the entities' means rests on the model, so the standard errors "
                 "of the intercept and of regressors that are constant over time are not robust."
-            )
-        if "rho" in self.model._spatial_names:
-            notes.append(
-                "With a spatial lag the coefficients are not marginal effects: see impacts()."
             )
         return notes

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compat import cache_readonly, register_row_data
+from .._compat import cache_readonly
 from .._typing import Array
 from ..base.hypothesis import HypothesisTest
 from ..base.prediction import CrossSectionPredictions
@@ -46,10 +46,10 @@ class SpatialMLResults(CrossSectionPredictions, InformationCriteria, SpatialResu
             cov_type=options["cov_type"],
             use_t=options["use_t"],
             converged=maximum.converged,
+            notes=notes,
             fit_options=options,
         )
-        register_row_data(self, "trend", "reduced_form")
-        self._title, self._fit_notes, self._llf = model._title, list(notes), maximum.value
+        self._title, self._llf = model._title, maximum.value
         self._llf_ols = float(likelihood.profile(np.zeros((1, len(maximum.theta))))[0])
         self.approximate = maximum.approximate
         self.mle_retvals = {"converged": self.converged, "iterations": maximum.iterations}
@@ -63,16 +63,6 @@ class SpatialMLResults(CrossSectionPredictions, InformationCriteria, SpatialResu
     def resid(self) -> Array:
         """The innovations e, which are independent if the model is right."""
         return self.model._innovations(self.params)
-
-    @cache_readonly
-    def trend(self) -> Array:
-        """X b, Durbin terms included."""
-        return self.model.predict(self.params, which="trend")
-
-    @cache_readonly
-    def reduced_form(self) -> Array:
-        """The expected response given the regressors alone, (I - rho W)^-1 X b."""
-        return self.model.predict(self.params, which="reduced_form")
 
     @cache_readonly
     def prsquared(self) -> float:
@@ -105,11 +95,3 @@ class SpatialMLResults(CrossSectionPredictions, InformationCriteria, SpatialResu
             ("LR test vs OLS", f"{self.lr_ols.statistic:.3f}"),
             ("Prob (LR)", f"{self.lr_ols.pvalue:.3g}"),
         ]
-
-    def _notes(self) -> list[str]:
-        notes = super()._notes() + self._fit_notes
-        if "rho" in self.model._spatial_names:
-            notes.append(
-                "With a spatial lag the coefficients are not marginal effects: see impacts()."
-            )
-        return notes

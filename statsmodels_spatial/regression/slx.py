@@ -8,6 +8,7 @@ from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.regression.linear_model import OLS, OLSResults, RegressionResultsWrapper
 
 from .._checks import check_option
+from .._compat import register_row_data, unwrap
 from .._typing import Array
 from ..base.hypothesis import HypothesisTest
 from ..base.layout import CrossSection
@@ -39,7 +40,7 @@ class SLX(CrossSectionPredictor, SpatialModel, OLS):
         if not self.exog_names:
             raise ValueError("SLX has no parameters without regressors. Add one, or an intercept.")
         self.weights = np.ones(self.nobs)  # those of weighted least squares, which OLS extends
-        self._data_attr += ["pinv_wexog", "wendog", "wexog", "weights"]
+        register_row_data(self, "pinv_wexog", "wendog", "wexog", "weights")
         self.initialize()
 
     def initialize(self) -> None:
@@ -76,6 +77,7 @@ class SLX(CrossSectionPredictor, SpatialModel, OLS):
         params = solve_triangular(r, q.T @ self.endog)
         results = SLXResults(self, params, self.normalized_cov_params, **options)
         results._fit_options = options
+        register_row_data(results, "trend", "reduced_form")
         return SLXResultsWrapper(results)
 
     def information(self, params: Any) -> Array:
@@ -107,13 +109,6 @@ class SLXResults(CrossSectionPredictions, SpatialResultsMixin, OLSResults):
     _method = "Least squares"
 
     @property
-    def trend(self) -> Array:
-        """X b, Durbin terms included; in this model also the reduced form."""
-        return self.fittedvalues
-
-    reduced_form = trend
-
-    @property
     def prsquared(self) -> float:
         """``rsquared``, under the name that the other models use."""
         return self.rsquared
@@ -132,6 +127,15 @@ class SLXResults(CrossSectionPredictions, SpatialResultsMixin, OLSResults):
             statistic,
             int((~plain).sum()),
         )
+
+    def compare_lm_test(self, restricted: Any, demean: bool = True, use_lr: bool = False) -> Any:
+        """statsmodels' LM test against a restricted fit, which may have pandas labels."""
+        return super().compare_lm_test(unwrap(restricted), demean, use_lr)
+
+    def get_influence(self) -> Any:
+        """statsmodels' influence measures, which leave a row out without changing any lag."""
+        data = self.model.data
+        return unwrap(OLS(data.orig_endog, data.orig_exog).fit(method="qr")).get_influence()
 
     def _unlagged(self) -> Array:
         return np.array(["W" not in names_in(name)[1] for name in self.model.exog_names])

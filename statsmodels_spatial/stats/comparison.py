@@ -14,7 +14,7 @@ from .._compat import unwrap
 from ..base.impacts import KINDS
 from ..base.results import SpatialResultsMixin
 from ..base.tables import Summarizable, Summary, Table, number
-from .fitted import model_of
+from .fitted import model_of, model_with_data
 from .kinds import initial_periods, is_results, likelihood_kind, log_likelihood
 
 _FIT_LABELS = {"nobs": "No. Observations", "llf": "Log-Likelihood", "aic": "AIC", "bic": "BIC"}
@@ -142,19 +142,23 @@ def compare(
     """
     check_count("decimals", decimals, 0)
     fits = _named(results)
-    blocks = {name: {"params": _coefficients(fit)} for name, fit in fits.items()}
-    notes = []
+    blocks: dict[str, Blocks] = {}
+    measures, notes = {}, []
     for name, fit in fits.items():
+        try:
+            blocks[name], measures[name] = {"params": _coefficients(fit)}, _criteria(fit)
+        except TypeError:  # statsmodels computes these on demand, from data that may be gone
+            model_with_data(fit)
+            raise
         if not getattr(fit, "converged", True):
             notes.append(f"{name} did not converge; do not rely on its estimates.")
         try:
             blocks[name] |= _impacts(fit, blocks[name]["params"]) if impacts else {}
         except (NotImplementedError, ValueError) as error:
             notes.append(f"{name} has no impacts. {error}")
-    dynamic = [name for name, fit in fits.items() if initial_periods(fit.model)]
-    if impacts and dynamic:
-        notes.append(f"The impacts of {', '.join(dynamic)} are those of the short run.")
-    criteria = pd.DataFrame({name: _criteria(fit) for name, fit in fits.items()})
+        if "total" in blocks[name] and initial_periods(fit.model):
+            notes.append(f"The impacts of {name} are those of the short run.")
+    criteria = pd.DataFrame(measures)
     has_likelihood = criteria.loc["llf"].notna()
     if not has_likelihood.all():
         notes.append(f"No likelihood: {', '.join(criteria.columns[~has_likelihood])}.")

@@ -51,9 +51,6 @@ def log_likelihood(results: Any) -> float:
         value = results.llf
     except (NotImplementedError, AttributeError):
         return np.nan
-    except TypeError:  # statsmodels computes it on demand, from data that may have been removed
-        model_with_data(results)
-        raise
     return np.nan if value is None else float(value)
 
 

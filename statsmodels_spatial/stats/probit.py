@@ -11,8 +11,6 @@ from .._typing import Array, Sparse
 from ..base.hypothesis import HypothesisTest, HypothesisTests
 from .fitted import matched_weights, model_with_data
 
-__all__ = ["probit_dependence_tests"]
-
 _NULL = "no spatial dependence in the latent errors"
 
 

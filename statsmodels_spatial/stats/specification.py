@@ -21,6 +21,7 @@ from .kinds import (
     spatial_parameters,
     wrong_kind,
 )
+from .panel_effects import fixed_against_random
 from .projection import basis_of, explained, outside
 
 
@@ -165,8 +166,6 @@ def hausman_test(results: Any, other: Any = None) -> HypothesisTest:
                 "With two fits hausman_test compares fixed and random effects in a panel. For a "
                 "cross-section pass the error model alone: OLS is fitted for you."
             )
-        from .panel import fixed_against_random
-
         return fixed_against_random(results, other)
     model, results = model_with_data(results), unwrap(results)
     if is_panel(model):

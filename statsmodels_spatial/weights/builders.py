@@ -14,14 +14,6 @@ from .core import Weights
 from .maps import load_places, named, polygons_of
 from .points import Points, load_points
 
-__all__ = [
-    "contiguity_weights",
-    "distance_band_weights",
-    "inverse_distance_weights",
-    "knn_weights",
-    "lattice_weights",
-]
-
 
 def contiguity_weights(
     shapes: Any, kind: str = "queen", *, order: int = 1, lower_orders: bool = False, ids: Any = None

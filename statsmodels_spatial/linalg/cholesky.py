@@ -4,96 +4,13 @@ Columns are grouped into dense fronts, so that LAPACK does the arithmetic of the
 of the selected inverse. Most fronts are small, so callers should keep BLAS to one thread.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
-import qdldl
 from scipy import sparse
 from scipy.linalg.blas import dgemm, dsyrk, dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .._typing import Array, Sparse
-
-_DENSE_FILL = 0.25
-# In multiplications: the interpreter's time for a front, and moving one entry to another front.
-_FRONT_COST, _MOVE_COST = 200_000, 60
-
-
-@dataclass
-class Front:
-    """Consecutive columns of the factor, and the later rows in which they have entries."""
-
-    own: slice
-    below: Array
-    entries: slice  # of the pattern's entries, those in these columns
-    places: Array  # where they are in the front, counting down its columns
-    children: list[tuple[int, Array]] = field(default_factory=list)  # and where their rows are
-
-
-class FrontalPattern:
-    """The analysis of a symmetric pattern that includes the diagonal.
-
-    Everything is in the elimination ``order``. A matrix is given by its values at ``rows`` and
-    ``columns``, which list the lower triangle; ``diagonal`` has the places of its diagonal.
-    """
-
-    def __init__(self, pattern: Sparse) -> None:
-        self.n: int = pattern.shape[0]
-        self.order, sizes, belows = _group_columns(pattern)
-        lower = sparse.tril(pattern[self.order][:, self.order], format="csc")
-        lower.sort_indices()
-        self.rows, self.diagonal = lower.indices, lower.indptr[:-1]
-        self.columns = np.repeat(np.arange(self.n), np.diff(lower.indptr))
-        self.fronts: list[Front] = []
-        ends = np.cumsum(sizes)
-        waiting: dict[int, list[int]] = {}
-        for number, (first, end, below) in enumerate(zip(ends - sizes, ends, belows, strict=True)):
-            members = np.append(np.arange(first, end), below)
-            entries = slice(lower.indptr[first], lower.indptr[end])
-            places = np.searchsorted(members, self.rows[entries])
-            places += (self.columns[entries] - first) * len(members)
-            children = [(c, np.searchsorted(members, belows[c])) for c in waiting.pop(number, [])]
-            self.fronts.append(Front(slice(first, end), below, entries, places, children))
-            if len(below):
-                waiting.setdefault(int(np.searchsorted(ends, below[0], "right")), []).append(number)
-
-
-def _group_columns(pattern: Sparse) -> tuple[Array, Array, list[Array]]:
-    """An elimination order, the number of columns in each front, and the rows below each."""
-    n = pattern.shape[0]
-    if pattern.nnz > _DENSE_FILL * n * n:
-        return np.arange(n), np.array([n]), [np.arange(0)]
-    links = (pattern != 0).astype(float)
-    upper = sparse.csc_matrix(sparse.triu(sparse.diags_array(links.sum(axis=1) + 0.1) - links))
-    factor, _, order = qdldl.Solver(upper, upper=True).factors()
-    factor.sort_indices()
-    counts = np.diff(factor.indptr)
-    parents, roots = np.zeros(n, int), np.flatnonzero(counts == 0)
-    parents[counts > 0] = factor.indices[factor.indptr[:-1][counts > 0]]
-    parents[roots[:-1]] = roots[1:]  # so that islands and small components can share a front
-    last = _last_of_front(parents.tolist(), counts.tolist())
-    regrouped = np.argsort(last, kind="stable")
-    position = np.argsort(regrouped)
-    tops, sizes = np.unique(last, return_counts=True)
-    belows = [factor.indices[factor.indptr[j] : factor.indptr[j + 1]] for j in tops]
-    return np.asarray(order)[regrouped], sizes, [np.sort(position[rows]) for rows in belows]
-
-
-def _last_of_front(parents: list[int], counts: list[int]) -> list[int]:
-    """For each column, the last of its front. It joins its parent if that saves time."""
-
-    def cost(own: int, below: int) -> float:
-        return _FRONT_COST + (own + below) ** 2 * (own + _MOVE_COST)
-
-    sizes, last = [1] * len(parents), list(range(len(parents)))
-    for j, parent in enumerate(parents[:-1]):
-        apart = cost(sizes[j], counts[j]) + cost(sizes[parent], counts[parent])
-        if cost(sizes[j] + sizes[parent], counts[parent]) <= apart:
-            sizes[parent] += sizes[j]
-            last[j] = parent
-    for j in reversed(range(len(last))):
-        last[j] = last[last[j]]
-    return last
+from .fronts import Front, FrontalPattern
 
 
 class Cholesky:
@@ -168,3 +85,13 @@ class Cholesky:
             for child, at in front.children:
                 corners[child] = dense.T.take(at, 0).take(at, 1).T
         return values
+
+
+def selected_inverse(matrix: Sparse, rows: Array, columns: Array) -> Array:
+    """The entries (rows[k], columns[k]) of the inverse of a positive definite matrix."""
+    given = sparse.tril(matrix, format="coo")
+    pattern = FrontalPattern(
+        np.append(given.row, rows), np.append(given.col, columns), matrix.shape[0]
+    )
+    values = np.bincount(pattern.places(given.row, given.col), given.data, len(pattern.rows))
+    return Cholesky(pattern, values).selected_inverse()[pattern.places(rows, columns)]

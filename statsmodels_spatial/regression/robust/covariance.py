@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.operator import Operator
-from ..linalg.qr import triangular_factor
-from .likelihood import covariance_from_root
-from .robust_cleaning import Gaps
-from .robust_irls import Reweighting, RobustFit, norm_weights
+from ..._typing import Array
+from ...linalg.operator import Operator
+from ...linalg.qr import triangular_factor
+from ..likelihood import covariance_from_root
+from .cleaning import Gaps
+from .irls import Reweighting, RobustFit, norm_weights
 
 
 class Sandwich:

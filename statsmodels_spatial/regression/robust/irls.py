@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._typing import Array
+from ..._typing import Array
 
 _NORMAL_MAD = 0.6745
 _UNDAMPED_STEPS = 20

@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_count, warn
-from .._typing import Array
-from ..base.gmm import SpatialGMM
-from ..base.layout import CrossSection
-from ..base.prediction import CrossSectionPredictor
-from ..base.results import SpatialResultsWrapper
-from ..base.source import as_source
-from ..formula.text import lag_name, names_in
-from ..linalg.operator import Operator
-from ..weights.core import Weights
-from ..weights.standardize import norm_bound
-from .gmm_instruments import Instruments, endogenous_columns, with_spatial_lags
-from .gmm_moments import ErrorMoments
-from .gmm_results import CrossSectionGMMResults
-from .gmm_steps import Estimate, TwoStage
+from ..._checks import check_count, warn
+from ..._compat import register_row_data
+from ..._threads import one_blas_thread
+from ..._typing import Array
+from ...base.gmm import SpatialGMM
+from ...base.layout import CrossSection
+from ...base.prediction import CrossSectionPredictor
+from ...base.results import SpatialResultsWrapper
+from ...base.source import as_source
+from ...formula.text import lag_name, names_in
+from ...linalg.operator import Operator
+from ...weights.core import Weights
+from ...weights.standardize import norm_bound
+from .instruments import Instruments, endogenous_columns, with_spatial_lags
+from .moments import ErrorMoments
+from .results import CrossSectionGMMResults
+from .steps import Estimate, TwoStage
 
 
 class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
@@ -59,11 +61,11 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
         layout = CrossSection(source, w, ids, standardize)
         variables = self._prepare(source, layout, durbin, missing, {"instruments": instruments})
         used = [] if self._design is None else list(self._design.frame.columns)
-        chosen = endogenous_columns(endogenous, self._terms, used)
+        chosen = endogenous_columns(endogenous, self._terms, used, "endogenous")
         self._endogenous = [name for name in self.exog_names if name in chosen]
         outside = variables.extras.get("instruments", variables.exog.iloc[:, :0])
         self._outside, self._outside_names = outside.to_numpy(), list(outside.columns)
-        self._data_attr.append("_outside")
+        register_row_data(self, "_outside")
         self._n_given = len(source.table)
         if self._outside_names and not self._instrumented:
             raise ValueError(
@@ -71,6 +73,7 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
                 "endogenous=."
             )
 
+    @one_blas_thread
     def _choose_instruments(self, w_lags: int) -> None:
         check_count("w_lags", w_lags, 0)
         self.w_lags = w_lags

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks import counted, some
-from .._typing import Array, Sparse
-from ..base.regressors import is_constant
-from ..formula.text import lag_name, names_in, outside_brackets, split_lag
-from ..linalg.qr import triangular_factor
-from ..weights.standardize import rows_sum_to_one
+from ..._checks import counted, some
+from ..._typing import Array, Sparse
+from ...base.regressors import is_constant
+from ...formula.text import lag_name, names_in, outside_brackets, split_lag
+from ...linalg.qr import triangular_factor
+from ...weights.standardize import rows_sum_to_one
 
 _REDUNDANT = 1e-10
 
 
 def endogenous_columns(
-    endogenous: Any, terms: Mapping[str, list[str]], variables: Collection[str]
+    endogenous: Any, terms: Mapping[str, list[str]], variables: Collection[str], argument: str
 ) -> set[str]:
     """The columns that ``endogenous`` names, and those made from them.
 
@@ -35,11 +35,11 @@ def endogenous_columns(
     known |= {name: [name] for name in columns} | dict(terms)
     spelling = {name.replace(" ", ""): name for name in known}
     chosen: set[str] = set()
-    for entry in _entries(endogenous):
+    for entry in _entries(endogenous, argument):
         name = spelling.get(entry.replace(" ", ""))
         if name is None:
             raise ValueError(
-                f"endogenous= has {entry!r}, which is not a regressor. It names regressors that "
+                f"{argument}= has {entry!r}, which is not a regressor. It names regressors that "
                 f"are in the model already: {some(terms, 20)}."
             )
         chosen.update(known[name])
@@ -48,7 +48,7 @@ def endogenous_columns(
     return chosen | {name for name in columns if split_lag(name)[0] in chosen}
 
 
-def _entries(endogenous: Any) -> list[str]:
+def _entries(endogenous: Any, argument: str) -> list[str]:
     if endogenous is None:
         return []
     if isinstance(endogenous, str):
@@ -59,7 +59,7 @@ def _entries(endogenous: Any) -> list[str]:
         if all(isinstance(entry, str) for entry in entries):
             return entries
     raise TypeError(
-        "endogenous= takes the names of regressors, such as ['x2'], not their values or positions. "
+        f"{argument}= takes the names of regressors, such as ['x2'], not their values or places. "
         "Put those regressors in the model with the others; the columns of an array are named "
         "const, x1, x2 and so on."
     )

@@ -51,6 +51,7 @@ class SpatialProbitResults(InformationCriteria, SpatialResults):
             1.0,
             use_t=options["use_t"],
             converged=found.converged,
+            notes=found.notes,
             fit_options=options,
         )
         register_row_data(self, *_RESIDUALS)
@@ -58,7 +59,7 @@ class SpatialProbitResults(InformationCriteria, SpatialResults):
         self.method = options["method"]
         self._method = f"ML by {self.method.upper()}"
         self._llf, self.llf_se = found.point.value, found.point.simulation_error
-        self._llf_probit, self._fit_notes = found.llf_probit, found.notes
+        self._llf_probit = found.llf_probit
         counts = np.bincount(model.endog.astype(int))
         self.llnull = float(counts @ np.log(counts / self.nobs))
         self.mle_retvals = {"converged": self.converged, "iterations": found.iterations}
@@ -291,7 +292,7 @@ class SpatialProbitResults(InformationCriteria, SpatialResults):
         return [*super()._sample_facts(), ("Outcome coded 1", str(self.model.event))]
 
     def _notes(self) -> list[str]:
-        notes = super()._notes() + self._fit_notes
+        notes = super()._notes()
         if self.method == "ris":
             notes.append(
                 f"The log-likelihood, from {self._fit_options['draws']:,} draws, has a simulation "
@@ -301,8 +302,10 @@ class SpatialProbitResults(InformationCriteria, SpatialResults):
             *notes,
             f"At the threshold 0.5: accuracy {self.accuracy:.3f}, sensitivity "
             f"{self.sensitivity:.3f}, specificity {self.specificity:.3f}.",
-            "The coefficients are not effects on the probability: see impacts().",
         ]
+
+    def _how_to_read(self) -> list[str]:
+        return ["The coefficients are not effects on the probability: see impacts()."]
 
 
 class ProbitResultsWrapper(SpatialResultsWrapper):

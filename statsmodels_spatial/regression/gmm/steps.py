@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import warn
-from .._typing import Array, Sparse
-from ..exceptions import ConvergenceWarning
-from ..linalg.qr import triangular_factor
-from .gmm_instruments import orthonormalized
-from .gmm_moments import SampleMoments
+from ..._checks import warn
+from ..._typing import Array, Sparse
+from ...exceptions import ConvergenceWarning
+from ...linalg.qr import triangular_factor
+from .instruments import orthonormalized
+from .moments import SampleMoments
 
 _SINGULAR = 1e-10
 _EDGE = 0.99  # of the end of the interval; at the end itself the filter removes the intercept

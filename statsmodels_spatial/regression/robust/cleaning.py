@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from .._typing import Array, Sparse
-from ..linalg.factor import sparse_lu
-from .robust_irls import norm_weights
+from ..._typing import Array, Sparse
+from ...linalg.factor import sparse_lu
+from .irls import norm_weights
 
 _OUTLYING_WEIGHT = 0.75
 _LOWEST_CUTOFF = 3.0

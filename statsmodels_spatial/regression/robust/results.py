@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
 
-from .._checks import counted, some
-from .._compat import cache_readonly, register_row_data
-from .._typing import Array
-from ..base.hypothesis import HypothesisTest
-from ..base.prediction import CrossSectionPredictions
-from ..base.results import Facts, SpatialResults, SpatialResultsWrapper
-from ..base.tables import number
-from .robust_irls import RobustFit
+from ..._checks import counted, some
+from ..._compat import cache_readonly, register_row_data
+from ..._typing import Array
+from ...base.hypothesis import HypothesisTest
+from ...base.prediction import CrossSectionPredictions
+from ...base.results import Facts, SpatialResults, SpatialResultsWrapper
+from ...base.tables import number
+from .irls import RobustFit
 
 _ROW_ARRAYS = ("weights", "sresid", "replaced", "cleaned_endog")
 _LOW_WEIGHT = 0.5
@@ -39,9 +39,9 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
     sresid : Series or ndarray
         Each observed response less its trend and rho times the lag of ``cleaned_endog``, over the
         root of ``scale``. Unlike ``resid`` it is not disturbed by a wrong neighbour.
-    rsquared, mse_resid : float
-        The weighted R-squared and mean squared error. The degrees of freedom of the second are
-        the regions with a weight above zero, less the coefficients.
+    rsquared, rsquared_adj, mse_resid : float
+        The weighted R-squared, plain and adjusted, and mean squared error. The degrees of freedom
+        are the regions with a weight above zero, less the coefficients.
     converged : bool
     mle_retvals : dict
         ``iterations`` is the number of reweighting steps.
@@ -66,24 +66,27 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
             cov_type=options["cov_type"],
             use_t=options["use_t"],
             converged=fit.converged,
+            notes=notes,
             fit_options=options,
         )
-        self._rho, self._fit_notes = fit.rho, list(notes)
+        self._rho = fit.rho
         self.mle_retvals = {"converged": self.converged, "iterations": fit.steps}
         self.weights, self.replaced = model._weights(fit), fit.replaced
         self.cleaned_endog = fit.cleaned.copy()
         resid = model._residuals(fit.beta, fit.rho, fit.cleaned)
         self.sresid = (resid + (model.endog - fit.cleaned)) / fit.sigma
         self._measure_fit(resid)
-        register_row_data(self, "trend", "reduced_form")
-        self._data_attr.extend(_ROW_ARRAYS)
+        register_row_data(self, *_ROW_ARRAYS)
 
     def _measure_fit(self, resid: Array) -> None:
         weights, endog = self.weights, self.cleaned_endog
         center = np.average(endog, weights=weights) if self.model.k_constant else 0.0
         ssr, total = weights @ resid**2, weights @ (endog - center) ** 2
         self.rsquared = float(1 - ssr / total) if total > 0 else 1.0
-        self.mse_resid = float(ssr / max(np.count_nonzero(weights) - self.model.exog.shape[1], 1))
+        count = np.count_nonzero(weights)
+        df = max(count - self.model.exog.shape[1], 1)
+        self.rsquared_adj = float(1 - (1 - self.rsquared) * (count - self.model.k_constant) / df)
+        self.mse_resid = float(ssr / df)
 
     @property
     def llf(self) -> float:
@@ -96,15 +99,9 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         model = self.model
         return model._residuals(self.params[: len(model.exog_names)], self._rho, model.endog)
 
-    @cache_readonly
-    def trend(self) -> Array:
-        """X b, Durbin terms included."""
-        return self.model.predict(self.params, which="trend")
-
-    @cache_readonly
-    def reduced_form(self) -> Array:
-        """The expected response given the regressors alone, (I - rho W)^-1 X b."""
-        return self.model.predict(self.params, which="reduced_form")
+    @property
+    def _trusted_endog(self) -> Array:
+        return self.cleaned_endog
 
     @property
     def wald_model(self) -> HypothesisTest:
@@ -164,7 +161,7 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         -------
         matplotlib.figure.Figure
         """
-        from ..graphics.robust import draw_weights
+        from ...graphics.robust import draw_weights
 
         return draw_weights(self._regions(), self.downweighted(), labels, ax)
 
@@ -190,7 +187,7 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         return facts
 
     def _notes(self) -> list[str]:
-        notes, low = super()._notes() + self._fit_notes, self.downweighted().index
+        notes, low = super()._notes(), self.downweighted().index
         if len(low):
             notes.append(
                 f"Weight below {_LOW_WEIGHT} in {counted(len(low), 'region')}: {some(low)}. "
@@ -199,10 +196,6 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         if count := int(self.replaced.sum()):
             notes.append(
                 f"Treated as missing, and so kept out of W y: {counted(count, 'response')}."
-            )
-        if self.model.spatial:
-            notes.append(
-                "With a spatial lag the coefficients are not marginal effects: see impacts()."
             )
         return notes
 

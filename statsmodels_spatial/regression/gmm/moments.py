@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._typing import Array, Sparse
-from ..weights.convert import row_of_entries
+from ..._typing import Array, Sparse
+from ...weights.convert import row_of_entries
 
 _BLOCK_ENTRIES = 1_000_000
 _DENSE_FILL = 0.1

@@ -8,24 +8,23 @@ import numpy as np
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.robust.norms import RobustNorm, TukeyBiweight
 
-from .._checks import check_count, check_option, counted, warn
-from .._progress import progress_bar
-from .._typing import Array
-from ..base.layout import CrossSection
-from ..base.model import SpatialModel
-from ..base.prediction import CrossSectionPredictor
-from ..base.regressors import first_dependency
-from ..base.source import as_source
-from ..exceptions import ConvergenceWarning
-from ..linalg.maximize import Maximum, maximize
-from .likelihood import Likelihood, covariance_from_root, information_root, report_problems
-from .robust_covariance import Sandwich
-from .robust_irls import Reweighting, RobustFit, norm_weights
-from .robust_results import SpatialRLMResults, SpatialRLMResultsWrapper
-from .robust_rho import fit_jointly
-from .score_forms import ScoreForms
-
-__all__ = ["SpatialRLM"]
+from ..._checks import check_count, check_option, counted, warn
+from ..._progress import progress_bar
+from ..._threads import one_blas_thread
+from ..._typing import Array
+from ...base.layout import CrossSection
+from ...base.model import SpatialModel
+from ...base.prediction import CrossSectionPredictor
+from ...base.regressors import first_dependency
+from ...base.source import as_source
+from ...exceptions import ConvergenceWarning
+from ...linalg.maximize import Maximum, maximize
+from ..likelihood import Likelihood, covariance_from_root, information_root, report_problems
+from ..score_forms import ScoreForms
+from .covariance import Sandwich
+from .irls import Reweighting, RobustFit, norm_weights
+from .results import SpatialRLMResults, SpatialRLMResultsWrapper
+from .rho import fit_jointly
 
 _EDGE = 1e-4  # an estimate within this share of an end of the interval counts as on it
 
@@ -88,6 +87,7 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         if not self.data.param_names:
             raise ValueError("The model has no parameters. Add a regressor or an intercept.")
 
+    @one_blas_thread
     def fit(
         self,
         *,

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from .._checks import check_option
-from .._progress import progress_bar
-from ..base.results import SpatialResultsWrapper
-from ..weights.core import Weights
-from .gmm_hac import hac_kernel
-from .gmm_model import CrossSectionGMM
-from .gmm_steps import ErrorSteps, lag_estimate
-from .ml import PARAMETERS_DOC
-
-__all__ = ["SARARGMM", "SpatialErrorGMM", "SpatialLagGMM"]
+from ..._checks import check_option
+from ..._progress import progress_bar
+from ..._threads import one_blas_thread
+from ...base.results import SpatialResultsWrapper
+from ...weights.core import Weights
+from ..ml import PARAMETERS_DOC
+from .base import CrossSectionGMM
+from .hac import hac_kernel
+from .steps import ErrorSteps, lag_estimate
 
 _INSTRUMENTS_DOC = """endogenous : str or list of str, optional
         The regressors that are correlated with the errors. Their spatial lags, transformations
@@ -64,6 +63,7 @@ class SpatialLagGMM(CrossSectionGMM):
     _title = "Spatial Lag GMM Results"
     _spatial_names = ("rho",)
 
+    @one_blas_thread
     def fit(
         self,
         *,
@@ -116,6 +116,7 @@ class SpatialLagGMM(CrossSectionGMM):
 
 
 class _SpatialErrors(CrossSectionGMM):
+    @one_blas_thread
     def fit(
         self,
         *,

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from statsmodels.robust.norms import HuberT
 
-from .._typing import Array
-from ..linalg.logdet import STENCIL_WIDTH, Expansion
-from ..linalg.operator import Operator
-from .robust_cleaning import Gaps, Screen, outlier_cutoff
-from .robust_irls import DampedScale, Reweighting, RobustFit, norm_weights
+from ..._typing import Array
+from ...linalg.logdet import STENCIL_WIDTH, Expansion
+from ...linalg.operator import Operator
+from .cleaning import Gaps, Screen, outlier_cutoff
+from .irls import DampedScale, Reweighting, RobustFit, norm_weights
 
 _START_STEPS, _START_TOLERANCE = 100, 1e-2
 _NEARLY_SETTLED = 1e-3  # from here on the traces are worth a factorisation

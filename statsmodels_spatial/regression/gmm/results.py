@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks import some
-from .._compat import cache_readonly, register_row_data
-from .._typing import Array
-from ..base.gmm import SpatialGMMResults
-from ..base.hypothesis import HypothesisTest
-from ..base.prediction import CrossSectionPredictions
-from ..base.results import Facts, squared_correlation
-from ..base.tables import number
-from .gmm_steps import Estimate
+from ..._checks import some
+from ..._compat import cache_readonly
+from ..._typing import Array
+from ...base.gmm import SpatialGMMResults
+from ...base.hypothesis import HypothesisTest
+from ...base.prediction import CrossSectionPredictions
+from ...base.results import Facts, squared_correlation
+from ...base.tables import number
+from .steps import Estimate
 
 _WEAK_F = 10  # the rule of thumb of Staiger and Stock (1997)
 
@@ -48,10 +48,10 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
             cov_type=options["cov_type"],
             use_t=options["use_t"],
             converged=estimate.converged,
+            notes=estimate.notes,
             fit_options=options,
         )
-        register_row_data(self, "trend", "reduced_form")
-        self._title, self._fit_notes, self._j = model._title, estimate.notes, estimate.j
+        self._title, self._j = model._title, estimate.j
         self._method, self.cov_kwds = estimate.method, estimate.cov_kwds
         self.first_stage: pd.DataFrame | None = (
             model._instruments.first_stage() if model._instrumented else None
@@ -63,16 +63,6 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
         return self.model.get_error(self.params)
 
     @cache_readonly
-    def trend(self) -> Array:
-        """X b, Durbin terms included."""
-        return self.model.predict(self.params, which="trend")
-
-    @cache_readonly
-    def reduced_form(self) -> Array:
-        """The response that the regressors alone would give, (I - rho W)^-1 X b."""
-        return self.model.predict(self.params, which="reduced_form")
-
-    @cached_property  # remove_data would clear a cache_readonly
     def prsquared(self) -> float:
         """The pseudo R-squared: the squared correlation of the response and ``fittedvalues``."""
         return squared_correlation(self.model.endog, self.fittedvalues)
@@ -152,7 +142,7 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
         return facts
 
     def _notes(self) -> list[str]:
-        notes = super()._notes() + self._fit_notes
+        notes = super()._notes()
         if self.first_stage is not None:
             table, names = self.first_stage, self.model.instrument_names
             excluded = [name for name in names if name not in self.model.exog_names]
@@ -172,8 +162,4 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
             notes.append(f"Spatial HAC covariance: {settings}.")
         if "lambda" in self.model._spatial_names:
             notes.append("The Anselin-Kelejian test is for the first step, which ignores lambda.")
-        if "rho" in self.model._spatial_names:
-            notes.append(
-                "With a spatial lag the coefficients are not marginal effects: see impacts()."
-            )
         return notes

@@ -1,0 +1,140 @@
+"""Ordering a sparse symmetric pattern, and grouping the columns of its factor into dense fronts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spilu
+
+from .._checks import check_dense_size
+from .._typing import Array, Sparse
+
+_DENSE_FILL = 0.25
+# In multiplications: the interpreter's time for a front, and moving one entry to another front.
+_FRONT_COST, _MOVE_COST = 200_000, 60
+
+
+@dataclass
+class Front:
+    """Consecutive columns of the factor, and the later rows in which they have entries."""
+
+    own: slice
+    below: Array
+    entries: slice  # of the pattern's entries, those in these columns
+    places: Array  # where they are in the front, counting down its columns
+    children: list[tuple[int, Array]]  # and where their rows are
+
+
+class FrontalPattern:
+    """The analysis of the symmetric pattern with entries at ``rows`` and ``columns``.
+
+    They include the diagonal, and one triangle is enough. The attributes are in the elimination
+    ``order``: a matrix is given by its values at ``rows`` and ``columns``, which list the lower
+    triangle, and ``diagonal`` has the places of its diagonal.
+    """
+
+    def __init__(self, rows: Array, columns: Array, n: int) -> None:
+        self.n = n
+        self._position, ends = _arrange(rows, columns, n)
+        self.order = np.argsort(self._position)
+        lower = _lower(rows, columns, self._position)
+        self.rows, self.diagonal = lower.indices, lower.indptr[:-1]
+        self.columns = np.repeat(np.arange(n, dtype=np.int32), np.diff(lower.indptr))
+        self.fronts = _fronts(lower, ends)
+
+    def places(self, rows: Array, columns: Array) -> Array:
+        """Where the values of some entries are kept; the entries are in the original order."""
+        i, j = self._position[rows], self._position[columns]
+        stored = self.columns.astype(np.int64) * self.n + self.rows
+        return stored.searchsorted(np.minimum(i, j) * self.n + np.maximum(i, j))
+
+
+def _arrange(rows: Array, columns: Array, n: int) -> tuple[Array, Array]:
+    """Each unit's place in the elimination order, and where each front ends."""
+    lower = _lower(rows, columns, np.arange(n))
+    if 2 * lower.nnz - n > _DENSE_FILL * n * n:
+        _check_size(n)
+        return np.arange(n), np.array([n])
+    position = _minimum_degree(lower)
+    last = np.array(_last_of_front(*_elimination_tree(_lower(rows, columns, position))))
+    regrouped = np.argsort(np.argsort(last, kind="stable"))
+    return regrouped[position], np.cumsum(np.unique(last, return_counts=True)[1])
+
+
+def _check_size(n: int) -> None:
+    check_dense_size(n, "With such far-reaching weights, this request", "Use fewer neighbours.")
+
+
+def _lower(rows: Array, columns: Array, position: Array) -> Sparse:
+    """The lower triangle, once each unit has moved to its ``position``."""
+    position = position.astype(np.int32)
+    i, j = position[rows], position[columns]
+    entries = np.ones(len(i)), (np.maximum(i, j), np.minimum(i, j))
+    return sparse.csc_array(entries, (len(position),) * 2)
+
+
+def _minimum_degree(lower: Sparse) -> Array:
+    """Each unit's place in SuperLU's ordering; a factorisation that drops everything is cheap."""
+    lower.data[:] = 1e-9
+    lower.data[lower.indptr[:-1]] = 1
+    options = {"SymmetricMode": True}
+    return spilu(lower, 1.0, 1, None, "MMD_AT_PLUS_A", 0.0, 1, 1, options).perm_c
+
+
+def _later_rows(own: Array, inherited: list[Array], end: int) -> Array:
+    rows = np.concatenate([own, *inherited])
+    rows = np.sort(rows[rows >= end])
+    return np.append(rows[:1], rows[1:][rows[1:] > rows[:-1]])
+
+
+def _elimination_tree(lower: Sparse) -> tuple[list[int], list[int]]:
+    """Each column's parent, and its number of entries below the diagonal of the factor."""
+    n = lower.shape[0]
+    parents, counts = [0] * n, []
+    waiting: dict[int, list[Array]] = {}
+    root = None
+    for j, own in enumerate(np.split(lower.indices, lower.indptr[1:-1])):
+        rows = _later_rows(own, waiting.pop(j, []), j + 1)
+        _check_size(len(rows))
+        counts.append(len(rows))
+        if len(rows):
+            parents[j] = int(rows[0])
+            waiting.setdefault(parents[j], []).append(rows)
+        else:  # roots form a chain, so that islands and small components can share a front
+            parents[j if root is None else root], root = j, j
+    return parents, counts
+
+
+def _last_of_front(parents: list[int], counts: list[int]) -> list[int]:
+    """For each column, the last of its front. It joins its parent if that saves time."""
+
+    def cost(own: int, below: int) -> float:
+        return _FRONT_COST + (own + below) ** 2 * (own + _MOVE_COST)
+
+    sizes, last = [1] * len(parents), list(range(len(parents)))
+    for j, parent in enumerate(parents[:-1]):
+        apart = cost(sizes[j], counts[j]) + cost(sizes[parent], counts[parent])
+        if cost(sizes[j] + sizes[parent], counts[parent]) <= apart:
+            sizes[parent] += sizes[j]
+            last[j] = parent
+    for j in reversed(range(len(last))):
+        last[j] = last[last[j]]
+    return last
+
+
+def _fronts(lower: Sparse, ends: Array) -> list[Front]:
+    fronts: list[Front] = []
+    waiting: dict[int, list[int]] = {}
+    for number, (first, end) in enumerate(zip(np.append(0, ends[:-1]), ends, strict=True)):
+        pointers = lower.indptr[first : end + 1]
+        entries = slice(pointers[0], pointers[-1])
+        belows = {child: fronts[child].below for child in waiting.pop(number, [])}
+        below = _later_rows(lower.indices[entries], [*belows.values()], end)
+        place = np.append(np.arange(first, end), below).searchsorted
+        starts = np.arange(end - first) * (end - first + len(below))
+        places = place(lower.indices[entries]) + np.repeat(starts, np.diff(pointers))
+        children = [(child, place(rows)) for child, rows in belows.items()]
+        fronts.append(Front(slice(first, end), below, entries, places, children))
+        if len(below):
+            waiting.setdefault(int(ends.searchsorted(below[0], "right")), []).append(number)
+    return fronts

@@ -1,0 +1,1 @@
+"""Cross-section models by instrumental variables and moments."""

@@ -1,0 +1,1 @@
+"""Outlier-resistant cross-section models."""
