@@ -180,7 +180,7 @@ def arguments_for(res, data):
     known = {"params": params, "start": params, "r_matrix": "x1 = 0", "scale": 1.0}
     known |= {"x": model.exog, "func": lambda p: p[:1] ** 2, "other": res, "term_name": "x1"}
     known |= {"restricted": smf.ols("y ~ x1", data).fit(), "param_names": list(res.params.index)}
-    known |= {"b0_vals": params[1:2], "param_nums": np.array([1]), "param_num": 1}
+    known |= {"crit": "aic", "b0_vals": params[1:2], "param_nums": np.array([1]), "param_num": 1}
     if isinstance(model, GMM):
         known |= {"weights": np.eye(model.nmoms), "moms": model.momcond(params)}
     return known
