@@ -60,7 +60,7 @@ def case(name, fit, peers, max_seconds):
 
 SPDEP_AFTER_OLS = f"""
 ols <- lm({FORMULA}, data)
-c(z = c(spdep::lm.morantest(ols, listw)$statistic),
+c(z = unname(c(spdep::lm.morantest(ols, listw)$statistic)),
   sarma = unname(c(spdep::lm.LMtests(ols, listw, test = "all")$SARMA$statistic)))
 """
 SPDEP_PERMUTATION = "c(I = unname(spdep::moran.mc(data$y, listw, 999)$statistic))"
