@@ -47,7 +47,7 @@ def test_the_current_format_has_a_file_for_each_model():
 )
 def test_results_open_whole(path):
     res, expected = load_pickle(path), json.loads((path.parent / "numbers.json").read_text())
-    data = pd.read_csv(path.with_suffix(".csv"), index_col=0, float_precision="round_trip")
+    data = pd.read_csv(path.with_suffix(".csv"), index_col=0)
     for name, values in numbers(res, data).items():
         assert_allclose(values, expected[path.stem][name], rtol=1e-5, atol=1e-7, err_msg=name)
     assert f"{res.params['x1']:.4f}" in str(res.summary())

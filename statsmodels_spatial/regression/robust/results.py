@@ -39,9 +39,9 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
     sresid : Series or ndarray
         Each observed response less its trend and rho times the lag of ``cleaned_endog``, over the
         root of ``scale``. Unlike ``resid`` it is not disturbed by a wrong neighbour.
-    rsquared, rsquared_adj, mse_resid : float
-        The weighted R-squared, plain and adjusted, and mean squared error. The degrees of freedom
-        are the regions with a weight above zero, less the coefficients.
+    mse_resid : float
+        The weighted mean squared error, beside the weighted ``rsquared`` and ``rsquared_adj``. The
+        degrees of freedom are the regions with a weight above zero, less the coefficients.
     converged : bool
     mle_retvals : dict
         ``iterations`` is the number of reweighting steps.
