@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial import distance_matrix
+from scipy.spatial.distance import cdist
 
 import statsmodels_spatial.api as sms
 
@@ -13,7 +13,7 @@ N = 150
 POINTS, MATRIX = np.random.default_rng(0).random((N, 2)), row_standardized(delaunay(N))
 IDS = [f"r{i}" for i in range(N)]
 DATA = draw_data(MATRIX, 0.4, 0.3).assign(id=IDS, east=POINTS[:, 0], north=POINTS[:, 1])
-DISTANCES = distance_matrix(POINTS, POINTS)
+DISTANCES = cdist(POINTS, POINTS)
 TRIANGULAR = np.maximum(1 - DISTANCES / 0.2, 0)
 KERNELS = {
     "triangular": lambda z: 1 - z,

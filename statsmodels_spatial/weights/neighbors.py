@@ -75,7 +75,7 @@ def of_order(adjacent: Sparse, order: int, lower_orders: bool) -> Sparse:
 
 
 def _tree(points: Points) -> Any:
-    from libpysal.cg import KDTree
+    from scipy.spatial import KDTree
 
     return KDTree(points.positions)
 
