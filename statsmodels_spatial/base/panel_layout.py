@@ -7,12 +7,17 @@ import numpy as np
 import pandas as pd
 
 from .._checks import counted, some, warn
-from .._typing import Array
+from .._typing import Array, Sparse
 from ..weights.core import Weights, as_weights
 from ..weights.ids import is_in_order, locate, locate_all, permutation_of
 from ..weights.matching import NO_INDEX, resolve_labels
 from .layout import Layout
 from .source import Source
+
+
+def lag_grid(matrix: Sparse, grid: Array) -> Array:
+    """The spatial lag in each period."""
+    return np.stack([matrix @ period for period in grid])
 
 
 def panel_keys(table: pd.DataFrame, entity: Any, time: Any) -> tuple[pd.Index, pd.Index]:
@@ -180,7 +185,7 @@ class Panel(Layout):
 
     def lag(self, values: Array, weights: Weights | None = None) -> Array:
         matrix = (weights or self.weights)._matrix
-        return self.from_grid(np.stack([matrix @ period for period in self.to_grid(values)]))
+        return self.from_grid(lag_grid(matrix, self.to_grid(values)))
 
     def drop(self, mask: Array) -> None:
         complete = np.bincount(self.entity_codes[mask], minlength=self.n_entities) == 0

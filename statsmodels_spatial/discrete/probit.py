@@ -20,6 +20,7 @@ from ..base.regressors import first_dependency
 from ..base.source import as_source
 from ..exceptions import ConvergenceWarning
 from ..linalg.operator import Operator
+from ..linalg.qr import r_factor
 from . import ep
 from .estimation import UNSETTLED, estimate, too_few_draws
 from .latent import Latent, Precision, Sample
@@ -109,7 +110,7 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
     @cached_property
     def _scaling(self) -> Array:
         """Takes the parameters to those of ``_sample``, whose regressors are orthonormal."""
-        root = np.linalg.qr(self._design_matrix(), mode="r") / np.sqrt(self.nobs)
+        root = r_factor(self._design_matrix()) / np.sqrt(self.nobs)
         scaling = np.eye(len(root) + 1)
         scaling[:-1, :-1] = root
         return scaling

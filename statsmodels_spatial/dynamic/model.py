@@ -10,10 +10,10 @@ from .._checks import check_option, counted, some
 from .._typing import Array
 from ..base import regressors
 from ..base.model import SpatialModel
-from ..base.panel_layout import Panel
+from ..base.panel_layout import Panel, lag_grid
 from ..base.source import Source, Variables
 from ..formula.text import lag_name
-from ..panel.effects import FixedEffects, lag_grid
+from ..panel.effects import FixedEffects
 from .periods import check_periods
 from .stability import largest_roots, outer_eigenvalues
 from .terms import UNLAGGED, TimeLags, time_lag_name

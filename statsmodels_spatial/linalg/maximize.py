@@ -11,7 +11,7 @@ from .newton import Objective, climb, difference_step, grid_peaks, slope_and_cur
 from .operator import Operator
 
 _MARGIN = 1e-6  # the search stays this share away from the ends of the interval
-_EDGE = 1e-4  # an estimate within this share of an end counts as on it
+EDGE = 1e-4  # an estimate within this share of an end counts as on it
 _EXACT_ERROR = 1.5e-7  # standard error that random probes may add to an estimate
 _APPROXIMATE_ERROR = 0.003  # the same for large n, as a share of its standard error
 _RIVAL_GAP = 0.02  # per observation: a lower mode of the surrogate may still be the true maximum
@@ -178,5 +178,5 @@ class _Search:
             for t, rule, error, found in zip(theta, self.rules, errors, at_centre, strict=True)
         )
         value = self.profile(theta[None])[0] + self.periods * sum(e.logdet for e in expansions)
-        at_edge = (theta < self.low * (1 - _EDGE)) | (theta > self.high * (1 - _EDGE))
+        at_edge = (theta < self.low * (1 - EDGE)) | (theta > self.high * (1 - EDGE))
         return Maximum(theta, float(value), converged, steps, tuple(at_edge.tolist()), expansions)

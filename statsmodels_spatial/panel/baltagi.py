@@ -9,14 +9,13 @@ from collections.abc import Callable
 import numpy as np
 
 from .._typing import Array
-from ..linalg.maximize import Maximum
+from ..linalg.maximize import EDGE, Maximum
 from .between import InsideEffects, OutsideEffects
 from .likelihood import concentrate
 from .random_effects import RandomLikelihood
 from .sample import Sample
 
 _GAIN = 1e-5  # a Newton step that promises less is the last, and needs no check
-_EDGE = 1e-4
 
 
 class BaltagiLikelihood(RandomLikelihood):
@@ -97,7 +96,7 @@ class BaltagiLikelihood(RandomLikelihood):
             for share in 0.5 ** np.arange(20):
                 trial = point + share * step
                 trial[-1] *= trial[-1] > 1e-12
-                if all(map(operator.contains, trial[:-1] / (1 - _EDGE / 10))):
+                if all(map(operator.contains, trial[:-1] / (1 - EDGE / 10))):
                     trial_value, trial_params = self._evaluate(trial)
                     if trial_value > value or gain < _GAIN:
                         break
@@ -107,7 +106,7 @@ class BaltagiLikelihood(RandomLikelihood):
             if gain < _GAIN:
                 break
         theta = point[:-1]
-        at_edge = tuple(not operator.contains(t / (1 - _EDGE)) for t in theta)
+        at_edge = tuple(not operator.contains(t / (1 - EDGE)) for t in theta)
         expansions = tuple(operator.expansion(float(t)) for t in theta)
         return Maximum(theta, value, gain < _GAIN, iteration, at_edge, expansions), float(point[-1])
 

@@ -9,16 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import some
-from .._typing import Array, Sparse
+from .._typing import Array
 from ..base.regressors import check_full_rank, first_dependency
 
 EFFECTS = ("entity", "time", "twoways", "random", "pooled")
 _ABSORBED = 1e-11  # what rounding may leave of a column, as a share of its length
-
-
-def lag_grid(matrix: Sparse, grid: Array) -> Array:
-    """The spatial lag in each period."""
-    return np.stack([matrix @ period for period in grid])
 
 
 def as_rows(grid: Array) -> Array:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..base.panel_layout import lag_grid
 from ..linalg.operator import Operator
-from .effects import FixedEffects, lag_grid
+from .effects import FixedEffects
 
 
 class Effects(NamedTuple):

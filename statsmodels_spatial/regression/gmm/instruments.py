@@ -11,7 +11,7 @@ from ..._checks import counted, some
 from ..._typing import Array, Sparse
 from ...base.regressors import is_constant
 from ...formula.text import lag_name, names_in, outside_brackets, split_lag
-from ...linalg.qr import triangular_factor
+from ...linalg.qr import r_factor, triangular_factor
 from ...weights.standardize import rows_sum_to_one
 
 _REDUNDANT = 1e-10
@@ -169,7 +169,7 @@ class Instruments:
             )
 
     def _check_rank(self, norms: Array) -> None:
-        strength = np.abs(np.diag(np.linalg.qr(self._explained / norms, mode="r")))
+        strength = np.abs(np.diag(r_factor(self._explained / norms)))
         if (strength < 1e-13).any():
             raise ValueError(
                 f"The instruments do not identify {self._endogenous[np.argmin(strength)]!r}: they "
@@ -187,7 +187,7 @@ class Instruments:
 
         plain = ratio(np.eye(m))
         # Column j of the inverse Gram matrix combines regressor j into its residual from the rest.
-        inverse = np.linalg.inv(np.linalg.qr(self._explained, mode="r"))
+        inverse = np.linalg.inv(r_factor(self._explained))
         fvalue = plain * df_denom / df_num
         columns = {
             "partial_rsquared": plain / (1 + plain),

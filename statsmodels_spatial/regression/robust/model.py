@@ -18,15 +18,13 @@ from ...base.prediction import CrossSectionPredictor
 from ...base.regressors import first_dependency
 from ...base.source import as_source
 from ...exceptions import ConvergenceWarning
-from ...linalg.maximize import Maximum, maximize
+from ...linalg.maximize import EDGE, Maximum, maximize
 from ..likelihood import Likelihood, covariance_from_root, information_root, report_problems
 from ..score_forms import ScoreForms
 from .covariance import Sandwich
 from .irls import Reweighting, RobustFit, norm_weights
 from .results import SpatialRLMResults, SpatialRLMResultsWrapper
 from .rho import fit_jointly
-
-_EDGE = 1e-4  # an estimate within this share of an end of the interval counts as on it
 
 
 class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
@@ -153,7 +151,7 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
     ) -> tuple[RobustFit, Array, list[str]]:
         operator = self._operator
         fit = fit_jointly(steps, operator, self.M, maxiter)
-        at_edge = operator.reach(fit.rho) < _EDGE * abs(fit.rho)
+        at_edge = operator.reach(fit.rho) < EDGE * abs(fit.rho)
         place = Maximum(np.array([fit.rho]), np.nan, True, fit.steps, (at_edge,), ())
         notes = report_problems(place, ["rho"], [operator])
         return fit, self._sandwich(fit, cov_type).with_robust_rho(steps, operator), notes
