@@ -2,9 +2,6 @@
 
 from . import __version__, datasets
 from ._parallel import replicate
-from .base.bootstrap import Bootstrap
-from .base.hypothesis import HypothesisTest, HypothesisTests
-from .base.impacts import Impacts
 from .discrete.probit import SpatialProbit
 from .dynamic.gmm import DynamicPanelGMM
 from .dynamic.qml import DynamicPanelLag
@@ -15,8 +12,11 @@ from .graphics.moran import plot_moran
 from .graphics.neighbors import plot_neighbors
 from .graphics.profile import plot_profile
 from .graphics.residuals import plot_residuals
+from .output.hypothesis import HypothesisTest, HypothesisTests
 from .panel.gmm import PanelErrorGMM
 from .panel.ml import PanelError, PanelLag, PanelSARAR
+from .postestimation.bootstrap import Bootstrap
+from .postestimation.impacts import Impacts
 from .regression.gmm.models import SARARGMM, SpatialErrorGMM, SpatialLagGMM
 from .regression.ml import SARAR, SpatialDurbin, SpatialDurbinError, SpatialError, SpatialLag
 from .regression.robust.model import SpatialRLM

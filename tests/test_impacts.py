@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime
 
 import statsmodels_spatial.api as sms
-from statsmodels_spatial.base.multipliers import multipliers, multipliers_for_draws
+from statsmodels_spatial.postestimation.multipliers import multipliers, multipliers_for_draws
 
 from .dense import dense_impacts
 from .support import delaunay, draw_data, nearest, row_standardized, with_islands

@@ -15,6 +15,9 @@ from .._checks import check_option, counted, some
 from .._compat import replace_endog
 from .._threads import one_blas_thread
 from .._typing import Array
+from ..data import regressors
+from ..data.layout import Layout
+from ..data.source import FormulaSource, Source, Variables, as_table, check_finite, numeric_frame
 from ..exceptions import MissingDataError
 from ..formula.columns import check_usable_as_is
 from ..formula.design import InfiniteRows, Lag, MissingRows
@@ -23,9 +26,6 @@ from ..formula.text import lag_name
 from ..linalg.operator import Operator
 from ..weights.core import Weights
 from ..weights.matching import NO_INDEX
-from . import regressors
-from .layout import Layout
-from .source import FormulaSource, Source, Variables, as_table, check_finite, numeric_frame
 
 _DROP_REMEDY = (
     "Fill them in, or pass missing='drop' to leave those rows out and cut the weights to match."

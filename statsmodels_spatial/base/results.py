@@ -12,10 +12,10 @@ from .. import __version__
 from .._checks import check_alpha, check_option
 from .._compat import cache_readonly, keeping_cached_numbers, register_row_data
 from .._typing import Array, Seed
+from ..output.tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
+from ..postestimation.bootstrap import Bootstrap, bootstrap
+from ..postestimation.impacts import Impacts, linear_impacts
 from ..weights.core import Weights
-from .bootstrap import Bootstrap, bootstrap
-from .impacts import Impacts, linear_impacts
-from .tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
 
 FORMAT_VERSION = 1
 Facts: TypeAlias = list[tuple[str, str]]

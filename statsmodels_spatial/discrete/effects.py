@@ -13,7 +13,7 @@ from scipy import special
 
 from .._threads import one_blas_thread
 from .._typing import Array, Seed
-from ..base.impacts import draw_params, inside_interval, with_indirect
+from ..postestimation.impacts import draw_params, inside_interval, with_indirect
 from .ep import mills_ratio
 from .latent import Latent
 

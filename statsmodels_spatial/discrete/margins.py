@@ -9,8 +9,8 @@ from scipy import special
 
 from .._checks import check_alpha, check_option, some
 from .._typing import Array
-from ..base.impacts import KINDS
-from ..base.tables import Summarizable, Summary, estimate_headers, estimates_table, facts_table
+from ..output.tables import Summarizable, Summary, estimate_headers, estimates_table, facts_table
+from ..postestimation.impacts import KINDS
 from .effects import Effects
 
 _LABELS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}

@@ -10,7 +10,7 @@ from statsmodels.tools import sm_exceptions
 
 from .._checks import counted, some
 from .._typing import Array
-from ..base.regressors import first_dependency
+from ..data.regressors import first_dependency
 from .ep import truncated_moments
 
 _CERTAIN = 6.0  # an index beyond which an outcome has no weight in the fit

@@ -13,14 +13,14 @@ from .._checks import check_count, check_option, some, warn
 from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array, Seed
-from ..base.impacts import lag_structure
-from ..base.layout import CrossSection
 from ..base.model import SpatialModel
-from ..base.regressors import first_dependency
-from ..base.source import as_source
+from ..data.layout import CrossSection
+from ..data.regressors import first_dependency
+from ..data.source import as_source
 from ..exceptions import ConvergenceWarning
 from ..linalg.operator import Operator
 from ..linalg.qr import r_factor
+from ..postestimation.impacts import lag_structure
 from . import ep
 from .estimation import UNSETTLED, estimate, too_few_draws
 from .latent import Latent, Precision, Sample

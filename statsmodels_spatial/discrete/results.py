@@ -11,11 +11,11 @@ from statsmodels.base import wrapper
 
 from .._compat import cache_readonly, register_row_data
 from .._typing import Array, Seed
-from ..base.hypothesis import HypothesisTest
-from ..base.impacts import KINDS, Impacts, check_impact_options, delta_errors
-from ..base.new_regions import JointMap
 from ..base.results import Facts, InformationCriteria, SpatialResults, SpatialResultsWrapper
+from ..data.new_regions import JointMap
 from ..linalg.operator import Operator
+from ..output.hypothesis import HypothesisTest
+from ..postestimation.impacts import KINDS, Impacts, check_impact_options, delta_errors
 from ..weights.matching import NO_INDEX
 from .effects import Effects
 from .estimation import Estimate

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
+from ..estimation.likelihood import covariance_from_root
 from ..linalg.qr import triangular_factor
-from ..regression.likelihood import covariance_from_root
 
 _NULL_EIGENVALUE = 1e-13
 _NULL_SINGULAR_VALUE = 1e-10

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ..base.multipliers import multipliers
 from ..formula.text import lag_name
 from ..linalg.operator import Operator
 from ..linalg.probes import probe_blocks
+from ..postestimation.multipliers import multipliers
 
 _PROBE_ENTRIES = 250_000
 _MIN_PROBES = 8

@@ -11,11 +11,11 @@ from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gmm import SpatialGMM
-from ..base.panel_layout import Panel
 from ..base.results import SpatialResultsWrapper
-from ..base.source import as_source
+from ..data.endogenous import endogenous_columns
+from ..data.panel_layout import Panel
+from ..data.source import as_source
 from ..formula.text import lag_name
-from ..regression.gmm.instruments import endogenous_columns
 from .arellano_bond import Instruments, equations_of
 from .gmm_results import DynamicGMMResults
 from .instruments import LaggedSeries, build_instruments, lag_limits

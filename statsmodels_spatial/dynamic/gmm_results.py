@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._checks import check_count
 from ..base.gmm import SpatialGMMResults
-from ..base.hypothesis import HypothesisTest, HypothesisTests
 from ..base.results import Facts
-from ..base.tables import Summary, Table, number
+from ..output.hypothesis import HypothesisTest, HypothesisTests
+from ..output.tables import Summary, Table, number
 from .results import DynamicResults
 from .three_step import Estimate
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._checks import check_option
 from .._typing import Array, Seed
-from ..base.impacts import (
+from ..formula.text import lag_name
+from ..postestimation.impacts import (
     Impacts,
     check_impact_options,
     draw_params,
@@ -19,8 +20,7 @@ from ..base.impacts import (
     linear_impacts,
     with_indirect,
 )
-from ..base.multipliers import multipliers_for_draws
-from ..formula.text import lag_name
+from ..postestimation.multipliers import multipliers_for_draws
 
 
 class _StaticForm:

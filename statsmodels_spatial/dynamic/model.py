@@ -8,13 +8,13 @@ import numpy as np
 
 from .._checks import check_option, counted, some
 from .._typing import Array
-from ..base import regressors
 from ..base.model import SpatialModel
-from ..base.panel_layout import Panel, lag_grid
-from ..base.source import Source, Variables
+from ..data import regressors
+from ..data.fixed_effects import FixedEffects
+from ..data.panel_layout import Panel, lag_grid
+from ..data.periods import check_periods
+from ..data.source import Source, Variables
 from ..formula.text import lag_name
-from ..panel.effects import FixedEffects
-from .periods import check_periods
 from .stability import largest_roots, outer_eigenvalues
 from .terms import UNLAGGED, TimeLags, time_lag_name
 

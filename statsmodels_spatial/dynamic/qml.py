@@ -11,19 +11,19 @@ from .._checks import check_count
 from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..base.panel_layout import Panel
 from ..base.results import Facts, InformationCriteria, SpatialResultsWrapper
-from ..base.source import as_source
-from ..base.tables import number
-from ..linalg.maximize import Maximum, maximize
-from ..panel.effects import as_rows
-from ..regression.likelihood import (
+from ..data.fixed_effects import as_rows
+from ..data.panel_layout import Panel
+from ..data.source import as_source
+from ..estimation.likelihood import (
     Likelihood,
     covariance_from_root,
     information_root,
     report_problems,
 )
-from ..regression.score_forms import ScoreForms
+from ..estimation.score_forms import ScoreForms
+from ..linalg.maximize import Maximum, maximize
+from ..output.tables import number
 from .bias import correct_bias
 from .model import PARAMETERS_DOC, DynamicPanel
 from .results import DynamicResults

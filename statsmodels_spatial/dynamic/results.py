@@ -9,14 +9,14 @@ from scipy import special
 from .._checks import counted, some
 from .._compat import cache_readonly
 from .._typing import Array, Seed
-from ..base.hypothesis import HypothesisTest
-from ..base.impacts import Impacts, delta_errors
-from ..base.panel_layout import panel_keys
 from ..base.results import Facts, SpatialResults, squared_correlation
+from ..data.panel_layout import panel_keys
+from ..data.periods import future_codes
+from ..output.hypothesis import HypothesisTest
+from ..postestimation.impacts import Impacts, delta_errors
 from ..weights.ids import locate_all
 from ..weights.matching import NO_INDEX
 from .impacts import dynamic_impacts
-from .periods import future_codes
 
 
 class DynamicResults(SpatialResults):

@@ -6,7 +6,7 @@ The formula engines never see them. They evaluate x for every period, and the mo
 import re
 from dataclasses import dataclass, field
 
-from ..base.source import FormulaSource, Source
+from ..data.source import FormulaSource, Source
 from ..formula.text import lag_name, names_in, outside_brackets, split_lag
 
 _CALL = re.compile(r"([LW])\s*\((.*)\)", re.DOTALL)

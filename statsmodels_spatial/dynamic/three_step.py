@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ..panel.kkp import ErrorComponents, kkp_estimate
+from ..estimation.kkp import ErrorComponents, kkp_estimate
 from .arellano_bond import ArellanoBond
 
 _STEP = 1e-3  # of a standard error

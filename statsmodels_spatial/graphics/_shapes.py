@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from . import _canvas as canvas
+from ..output import canvas
 
 _PIECES_PER_PATH = 1000  # a renderer may give up on one path with all of them
 

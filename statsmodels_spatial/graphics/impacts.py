@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_option
-from ..base.impacts import KINDS, Impacts
-from . import _canvas as canvas
+from ..output import canvas
+from ..postestimation.impacts import KINDS, Impacts
 
 
 def plot_impacts(

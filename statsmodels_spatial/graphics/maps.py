@@ -7,10 +7,10 @@ import pandas as pd
 
 from .._checks import check_count, counted, some, warn
 from .._typing import Array
+from ..output import canvas
 from ..weights.ids import as_labels, check_unique, locate_all
 from ..weights.maps import is_map
 from ..weights.matching import resolve_labels
-from . import _canvas as canvas
 from ._shapes import draw_shapes, map_axes
 
 _MAX_CLASSES = 20

@@ -10,11 +10,11 @@ import pandas as pd
 from .._checks import check_count
 from .._typing import Array
 from ..exceptions import SpatialWarning
+from ..output import canvas
 from ..stats.fitted import matched_weights
 from ..stats.kinds import is_least_squares, is_results
 from ..stats.moran import moran_test
 from ..stats.quadrants import moran_quadrants
-from . import _canvas as canvas
 
 _FONT_SIZE = 8
 

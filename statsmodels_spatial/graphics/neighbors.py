@@ -8,10 +8,10 @@ from scipy import sparse
 
 from .._checks import counted
 from .._typing import Array
+from ..output import canvas
 from ..weights.core import as_weights
 from ..weights.maps import is_map, shapes_of
 from ..weights.matching import NO_INDEX, match_rows
-from . import _canvas as canvas
 from ._shapes import draw_paths, draw_shapes, map_axes
 
 _MAX_LINKS = 5_000_000

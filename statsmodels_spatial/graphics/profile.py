@@ -11,10 +11,10 @@ from .._compat import unwrap
 from .._progress import progress_bar
 from .._typing import Array
 from ..linalg.operator import Operator
+from ..output import canvas
 from ..panel.ml import PanelMLResults
 from ..regression.ml_results import SpatialMLResults
 from ..stats.fitted import model_with_data
-from . import _canvas as canvas
 
 _SYMBOLS = {"rho": r"$\rho$", "lambda": r"$\lambda$"}
 _INSIDE = 0.995  # the likelihood falls to minus infinity at the ends of the interval

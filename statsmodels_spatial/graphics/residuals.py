@@ -7,9 +7,9 @@ from scipy import special
 
 from .._checks import check_option, counted
 from .._typing import Array
+from ..output import canvas
 from ..stats.fitted import matched_weights, model_with_data
 from ..stats.kinds import is_binary, is_panel
-from . import _canvas as canvas
 from .moran import draw_slope
 
 _LABELS = {

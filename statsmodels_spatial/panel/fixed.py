@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._typing import Array
+from ..data.fixed_effects import FixedEffects, as_rows
+from ..estimation.likelihood import Likelihood, information_root
+from ..estimation.score_forms import ScoreForms
 from ..linalg.maximize import Maximum, maximize
 from ..linalg.qr import r_factor, triangular_factor
-from ..regression.likelihood import Likelihood, information_root
-from ..regression.score_forms import ScoreForms
-from .effects import FixedEffects, as_rows
 from .likelihood import PanelLikelihood, concentrate
 from .sample import Effects, Sample
 from .sandwich import EntityScores, driscoll_kraay

@@ -11,10 +11,10 @@ from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gmm import SpatialGMM, SpatialGMMResults
 from ..base.results import Facts, SpatialResultsWrapper
+from ..data.fixed_effects import as_rows
+from ..estimation.kkp import ErrorComponents, kkp_estimate
+from ..estimation.likelihood import covariance_from_root
 from ..linalg.qr import triangular_factor
-from ..regression.likelihood import covariance_from_root
-from .effects import as_rows
-from .kkp import ErrorComponents, kkp_estimate
 from .model import PARAMETERS_DOC, PanelModel
 from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects

@@ -11,9 +11,9 @@ from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.results import Facts, InformationCriteria, SpatialResultsWrapper
+from ..estimation.likelihood import covariance_from_root, report_problems
 from ..linalg.maximize import Maximum
 from ..linalg.operator import Operator
-from ..regression.likelihood import covariance_from_root, report_problems
 from .baltagi import random_likelihood
 from .fixed import FixedLikelihood
 from .likelihood import PanelLikelihood, positive_root

@@ -10,13 +10,13 @@ import pandas as pd
 from .._checks import check_option, counted
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..base.layout import Layout
 from ..base.model import SpatialModel
-from ..base.panel_layout import Panel
-from ..base.regressors import is_constant
-from ..base.source import Source, Variables, as_source
+from ..data.fixed_effects import EFFECTS, FixedEffects
+from ..data.layout import Layout
+from ..data.panel_layout import Panel
+from ..data.regressors import is_constant
+from ..data.source import Source, Variables, as_source
 from ..weights.matching import NO_INDEX
-from .effects import EFFECTS, FixedEffects
 from .sample import Effects, Sample
 
 PARAMETERS_DOC = """

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._typing import Array
+from ..data.fixed_effects import FixedEffects
+from ..estimation.likelihood import gaussian_loglike
 from ..linalg.qr import r_factor, triangular_factor
-from ..regression.likelihood import gaussian_loglike
 from .between import InsideEffects
-from .effects import FixedEffects
 from .fixed import FixedLikelihood
 from .likelihood import PanelLikelihood, concentrate, positive_root
 from .sample import Effects, Sample

@@ -9,12 +9,12 @@ import pandas as pd
 from .._checks import some, warn
 from .._compat import cache_readonly
 from .._typing import Array
-from ..base.hypothesis import HypothesisTest
 from ..base.results import Facts, SpatialResults, squared_correlation
-from ..base.tables import number
+from ..data.fixed_effects import FixedEffects
+from ..output.hypothesis import HypothesisTest
+from ..output.tables import number
 from ..weights.ids import locate
 from ..weights.matching import NO_INDEX
-from .effects import FixedEffects
 from .sample import Effects
 
 ATTRIBUTES_DOC = """

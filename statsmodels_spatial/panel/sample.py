@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..base.panel_layout import lag_grid
+from ..data.fixed_effects import FixedEffects
+from ..data.panel_layout import lag_grid
 from ..linalg.operator import Operator
-from .effects import FixedEffects
 
 
 class Effects(NamedTuple):

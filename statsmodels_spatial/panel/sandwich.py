@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import check_count, check_option, some, warn
 from .._typing import Array
-from ..base.panel_layout import Panel
+from ..data.panel_layout import Panel
 
 _FEW_PERIODS = 20
 _FEW_ENTITIES = 20

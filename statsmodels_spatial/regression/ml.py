@@ -10,17 +10,22 @@ from .._checks import check_count, check_option
 from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..base.layout import CrossSection
 from ..base.model import SpatialModel
-from ..base.prediction import CrossSectionPredictor
 from ..base.results import SpatialResultsWrapper
-from ..base.source import as_source
+from ..data.layout import CrossSection
+from ..data.source import as_source
+from ..estimation.likelihood import (
+    Likelihood,
+    covariance_from_root,
+    information_root,
+    report_problems,
+)
+from ..estimation.score_forms import ScoreForms
 from ..linalg.maximize import maximize
 from ..linalg.operator import Operator
+from ..postestimation.prediction import CrossSectionPredictor
 from ..weights.core import Weights
-from .likelihood import Likelihood, covariance_from_root, information_root, report_problems
 from .ml_results import SpatialMLResults
-from .score_forms import ScoreForms
 
 PARAMETERS_DOC = """
 

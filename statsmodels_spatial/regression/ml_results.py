@@ -7,11 +7,11 @@ import numpy as np
 
 from .._compat import cache_readonly
 from .._typing import Array
-from ..base.hypothesis import HypothesisTest
-from ..base.prediction import CrossSectionPredictions
 from ..base.results import Facts, InformationCriteria, SpatialResults, squared_correlation
-from ..base.tables import number
 from ..linalg.maximize import Maximum
+from ..output.hypothesis import HypothesisTest
+from ..output.tables import number
+from ..postestimation.prediction import CrossSectionPredictions
 
 
 class SpatialMLResults(CrossSectionPredictions, InformationCriteria, SpatialResults):

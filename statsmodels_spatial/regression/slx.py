@@ -10,14 +10,14 @@ from statsmodels.regression.linear_model import OLS, OLSResults, RegressionResul
 from .._checks import check_option
 from .._compat import register_row_data, unwrap
 from .._typing import Array
-from ..base.hypothesis import HypothesisTest
-from ..base.layout import CrossSection
 from ..base.model import SpatialModel
-from ..base.prediction import CrossSectionPredictions, CrossSectionPredictor
 from ..base.results import Facts, SpatialResultsMixin, SpatialResultsWrapper
-from ..base.source import as_source
+from ..data.layout import CrossSection
+from ..data.source import as_source
+from ..estimation.likelihood import gaussian_loglike, triangular_factor
 from ..formula.text import names_in
-from .likelihood import gaussian_loglike, triangular_factor
+from ..output.hypothesis import HypothesisTest
+from ..postestimation.prediction import CrossSectionPredictions, CrossSectionPredictor
 from .ml import PARAMETERS_DOC
 
 

@@ -11,9 +11,9 @@ from statsmodels.robust.robust_linear_model import RLMResults
 
 from .._checks import check_count, some
 from .._compat import unwrap
-from ..base.impacts import KINDS
 from ..base.results import SpatialResultsMixin
-from ..base.tables import Summarizable, Summary, Table, number
+from ..output.tables import Summarizable, Summary, Table, number
+from ..postestimation.impacts import KINDS
 from .fitted import model_of, model_with_data
 from .kinds import initial_periods, is_results, likelihood_kind, log_likelihood
 

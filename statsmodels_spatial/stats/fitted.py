@@ -8,8 +8,8 @@ import pandas as pd
 from .._checks import counted, some
 from .._compat import unwrap
 from .._typing import Array
-from ..base.layout import CrossSection
-from ..base.source import Source, as_table
+from ..data.layout import CrossSection
+from ..data.source import Source, as_table
 from ..weights.core import Weights, as_weights
 from ..weights.ids import as_labels, locate
 from ..weights.matching import NO_INDEX

@@ -9,8 +9,8 @@ from statsmodels.regression.linear_model import OLS, RegressionResults
 from .._checks import warn
 from .._compat import unwrap
 from .._typing import Array
-from ..base.layout import CrossSection
 from ..base.model import SpatialModel
+from ..data.layout import CrossSection
 from .fitted import model_with_data
 from .projection import basis_of, outside, residuals
 

@@ -9,14 +9,14 @@ from .._checks import check_alpha, warn
 from .._compat import unwrap
 from .._typing import Array, Sparse
 from ..base.gmm import SpatialGMM
-from ..base.hypothesis import HypothesisTest, HypothesisTests
 from ..base.model import SpatialModel
-from ..base.regressors import is_constant
+from ..data.regressors import is_constant
+from ..estimation.likelihood import covariance_from_root
+from ..estimation.score_forms import ScoreForms
 from ..formula.text import names_in
 from ..linalg.operator import Operator
-from ..regression.likelihood import covariance_from_root
+from ..output.hypothesis import HypothesisTest, HypothesisTests
 from ..regression.ml import SpatialLag
-from ..regression.score_forms import ScoreForms
 from ..weights.core import Weights
 from .fitted import matched_weights, model_with_data
 from .kinds import is_panel, least_squares, spatial_parameters, wrong_kind

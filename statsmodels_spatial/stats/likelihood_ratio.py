@@ -6,8 +6,8 @@ import numpy as np
 
 from .._checks import warn
 from .._compat import unwrap
-from ..base.hypothesis import HypothesisTest
 from ..base.model import SpatialModel
+from ..output.hypothesis import HypothesisTest
 from .fitted import model_with_data
 from .kinds import (
     common_factor_notes,

@@ -10,8 +10,8 @@ from scipy import sparse, special
 from .._checks import check_count, check_option
 from .._parallel import replicate
 from .._typing import Array, Seed, Sparse
-from ..base.hypothesis import HypothesisTest
-from ..base.tables import number
+from ..output.hypothesis import HypothesisTest
+from ..output.tables import number
 from ..weights.core import Weights
 from .fitted import matched_weights
 from .kinds import is_results, least_squares

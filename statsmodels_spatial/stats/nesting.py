@@ -9,8 +9,8 @@ from .._checks import some
 from .._compat import unwrap
 from .._typing import Array
 from ..base.model import SpatialModel
-from ..base.regressors import is_constant
-from ..panel.effects import FixedEffects
+from ..data.fixed_effects import FixedEffects
+from ..data.regressors import is_constant
 from ..weights.core import Weights
 from ..weights.ids import as_labels, permutation_of
 from .kinds import (

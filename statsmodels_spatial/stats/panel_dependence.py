@@ -8,13 +8,13 @@ from scipy import special
 from .._checks import check_option, counted, some, warn
 from .._compat import unwrap
 from .._typing import Array
-from ..base.hypothesis import HypothesisTest, HypothesisTests
+from ..data.fixed_effects import FixedEffects
+from ..estimation.score_forms import ScoreForms
 from ..linalg.qr import r_factor
+from ..output.hypothesis import HypothesisTest, HypothesisTests
 from ..panel.baltagi import random_likelihood
-from ..panel.effects import FixedEffects
 from ..panel.fixed import FixedLikelihood
 from ..panel.sample import Sample
-from ..regression.score_forms import ScoreForms
 from .kinds import is_panel
 from .panel_inputs import best_fit, specified_model
 

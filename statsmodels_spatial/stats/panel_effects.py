@@ -8,14 +8,14 @@ from scipy import special
 
 from .._checks import check_option, some
 from .._compat import unwrap
-from ..base.hypothesis import HypothesisTest
+from ..data.fixed_effects import FixedEffects
+from ..estimation.likelihood import covariance_from_root
+from ..output.hypothesis import HypothesisTest
 from ..panel.baltagi import random_likelihood
-from ..panel.effects import FixedEffects
 from ..panel.fixed import FixedLikelihood
 from ..panel.ml import PanelMLResults
 from ..panel.model import PanelModel
 from ..panel.results import PanelResults
-from ..regression.likelihood import covariance_from_root
 from ..weights.ids import permutation_of
 from .panel_inputs import best_fit, static_model
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from .._threads import one_blas_thread
 from .._typing import Array
+from ..estimation.likelihood import report_problems
 from ..panel.likelihood import PanelLikelihood
 from ..panel.ml import PanelLag
 from ..panel.model import PanelModel
-from ..regression.likelihood import report_problems
 
 
 def static_model(function: str, given: Any) -> PanelModel:

@@ -8,7 +8,7 @@ from scipy import special
 from .._checks import warn
 from .._compat import unwrap
 from .._typing import Array, Sparse
-from ..base.hypothesis import HypothesisTest, HypothesisTests
+from ..output.hypothesis import HypothesisTest, HypothesisTests
 from .fitted import matched_weights, model_with_data
 
 _NULL = "no spatial dependence in the latent errors"

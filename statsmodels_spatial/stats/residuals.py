@@ -8,10 +8,10 @@ import pandas as pd
 from .._checks import some
 from .._compat import unwrap
 from .._typing import Array
-from ..base.hypothesis import HypothesisTest
 from ..base.model import SpatialModel
-from ..base.regressors import is_constant
-from ..base.source import numeric_frame
+from ..data.regressors import is_constant
+from ..data.source import numeric_frame
+from ..output.hypothesis import HypothesisTest
 from .fitted import model_with_data, numbered_table
 from .kinds import initial_periods, is_binary, is_panel, least_squares, spatial_parameters
 from .projection import basis_of, explained

@@ -8,9 +8,9 @@ from scipy import special
 from .._checks import some
 from .._compat import unwrap
 from .._typing import Array
-from ..base.hypothesis import HypothesisTest
-from ..base.regressors import is_constant
+from ..data.regressors import is_constant
 from ..formula.text import split_lag
+from ..output.hypothesis import HypothesisTest
 from ..regression.slx import SLX
 from .fitted import model_of, model_with_data
 from .kinds import (

@@ -16,7 +16,7 @@ from .ids import as_labels, check_unique, is_in_order, locate_all
 from .standardize import METHODS, rows_sum_to_one, standardized
 
 if TYPE_CHECKING:
-    from ..base.tables import Summary
+    from ..output.tables import Summary
 
 
 class Weights:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._checks import some
 from .._typing import Array
-from ..base.tables import Summary, Table, facts_table
+from ..output.tables import Summary, Table, facts_table
 from .formats.links import count_one_way
 
 if TYPE_CHECKING:

@@ -11,15 +11,16 @@ from ..._compat import register_row_data
 from ..._threads import one_blas_thread
 from ..._typing import Array
 from ...base.gmm import SpatialGMM
-from ...base.layout import CrossSection
-from ...base.prediction import CrossSectionPredictor
 from ...base.results import SpatialResultsWrapper
-from ...base.source import as_source
+from ...data.endogenous import endogenous_columns
+from ...data.layout import CrossSection
+from ...data.source import as_source
 from ...formula.text import lag_name, names_in
 from ...linalg.operator import Operator
+from ...postestimation.prediction import CrossSectionPredictor
 from ...weights.core import Weights
 from ...weights.standardize import norm_bound
-from .instruments import Instruments, endogenous_columns, with_spatial_lags
+from .instruments import Instruments, with_spatial_lags
 from .moments import ErrorMoments
 from .results import CrossSectionGMMResults
 from .steps import Estimate, TwoStage

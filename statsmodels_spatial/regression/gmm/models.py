@@ -6,10 +6,10 @@ from ..._checks import check_option
 from ..._progress import progress_bar
 from ..._threads import one_blas_thread
 from ...base.results import SpatialResultsWrapper
+from ...estimation.hac import hac_kernel
 from ...weights.core import Weights
 from ..ml import PARAMETERS_DOC
 from .base import CrossSectionGMM
-from .hac import hac_kernel
 from .steps import ErrorSteps, lag_estimate
 
 _INSTRUMENTS_DOC = """endogenous : str or list of str, optional

@@ -12,10 +12,10 @@ from ..._checks import some
 from ..._compat import cache_readonly
 from ..._typing import Array
 from ...base.gmm import SpatialGMMResults
-from ...base.hypothesis import HypothesisTest
-from ...base.prediction import CrossSectionPredictions
 from ...base.results import Facts, squared_correlation
-from ...base.tables import number
+from ...output.hypothesis import HypothesisTest
+from ...output.tables import number
+from ...postestimation.prediction import CrossSectionPredictions
 from .steps import Estimate
 
 _WEAK_F = 10  # the rule of thumb of Staiger and Stock (1997)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from ...estimation.likelihood import covariance_from_root
 from ...linalg.operator import Operator
 from ...linalg.qr import triangular_factor
-from ..likelihood import covariance_from_root
 from .cleaning import Gaps
 from .irls import Reweighting, RobustFit, norm_weights
 

@@ -12,15 +12,20 @@ from ..._checks import check_count, check_option, counted, warn
 from ..._progress import progress_bar
 from ..._threads import one_blas_thread
 from ..._typing import Array
-from ...base.layout import CrossSection
 from ...base.model import SpatialModel
-from ...base.prediction import CrossSectionPredictor
-from ...base.regressors import first_dependency
-from ...base.source import as_source
+from ...data.layout import CrossSection
+from ...data.regressors import first_dependency
+from ...data.source import as_source
+from ...estimation.likelihood import (
+    Likelihood,
+    covariance_from_root,
+    information_root,
+    report_problems,
+)
+from ...estimation.score_forms import ScoreForms
 from ...exceptions import ConvergenceWarning
 from ...linalg.maximize import EDGE, Maximum, maximize
-from ..likelihood import Likelihood, covariance_from_root, information_root, report_problems
-from ..score_forms import ScoreForms
+from ...postestimation.prediction import CrossSectionPredictor
 from .covariance import Sandwich
 from .irls import Reweighting, RobustFit, norm_weights
 from .results import SpatialRLMResults, SpatialRLMResultsWrapper

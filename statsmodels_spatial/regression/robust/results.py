@@ -11,10 +11,10 @@ from statsmodels.base.wrapper import populate_wrapper
 from ..._checks import counted, some
 from ..._compat import cache_readonly, register_row_data
 from ..._typing import Array
-from ...base.hypothesis import HypothesisTest
-from ...base.prediction import CrossSectionPredictions
 from ...base.results import Facts, SpatialResults, SpatialResultsWrapper
-from ...base.tables import number
+from ...output.hypothesis import HypothesisTest
+from ...output.tables import number
+from ...postestimation.prediction import CrossSectionPredictions
 from .irls import RobustFit
 
 _ROW_ARRAYS = ("weights", "sresid", "replaced", "cleaned_endog")
@@ -161,7 +161,7 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         -------
         matplotlib.figure.Figure
         """
-        from ...graphics.robust import draw_weights
+        from .plot import draw_weights
 
         return draw_weights(self._regions(), self.downweighted(), labels, ax)
 

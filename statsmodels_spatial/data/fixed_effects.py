@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import some
 from .._typing import Array
-from ..base.regressors import check_full_rank, first_dependency
+from .regressors import check_full_rank, first_dependency
 
 EFFECTS = ("entity", "time", "twoways", "random", "pooled")
 _ABSORBED = 1e-11  # what rounding may leave of a column, as a share of its length

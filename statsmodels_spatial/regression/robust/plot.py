@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count
-from . import _canvas as canvas
+from ..._checks import check_count
+from ...output import canvas
 
 _LINEAR_RANGE = 5  # scaled residuals beyond this go on a logarithmic axis, if some are far out
 

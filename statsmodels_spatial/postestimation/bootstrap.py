@@ -12,7 +12,7 @@ from .._compat import unwrap
 from .._parallel import replicate
 from .._typing import Array, Seed
 from ..exceptions import ConvergenceWarning
-from .tables import Summarizable, Summary, Table, estimate_headers, number
+from ..output.tables import Summarizable, Summary, Table, estimate_headers, number
 
 
 class Bootstrap(Summarizable):

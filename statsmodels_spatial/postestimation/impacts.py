@@ -11,8 +11,8 @@ from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..formula.text import names_in, split_lag
 from ..linalg.operator import Operator
+from ..output.tables import Summarizable, Summary, estimate_headers, estimates_table
 from .multipliers import multipliers, multipliers_for_draws
-from .tables import Summarizable, Summary, estimate_headers, estimates_table
 
 KINDS = ("direct", "indirect", "total")
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._checks import some
 from .._typing import Array
-from ..base.panel_layout import Panel
+from .panel_layout import Panel
 
 _ROUNDING = 1.25  # fractions of a year, such as 2001.08 and 2001.17, have slightly unequal steps
 _SHORTEST_MONTH = np.timedelta64(25, "D")  # from one month's last working day to the next's

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._checks import check_count, check_option, counted, some
-from ..._typing import Array, Sparse
-from ...base.layout import CrossSection
-from ...weights.convert import row_of_entries, to_matrix
-from ...weights.core import Weights
-from ...weights.ids import is_in_order, locate, locate_all
-from ...weights.maps import is_map
-from ...weights.matching import NO_INDEX, resolve_labels
-from ...weights.neighbors import check_link_count, mutual, nearest, pairs_within
-from ...weights.points import Points, load_points
-from ...weights.standardize import rows_sum_to_one
+from .._checks import check_count, check_option, counted, some
+from .._typing import Array, Sparse
+from ..data.layout import CrossSection
+from ..weights.convert import row_of_entries, to_matrix
+from ..weights.core import Weights
+from ..weights.ids import is_in_order, locate, locate_all
+from ..weights.maps import is_map
+from ..weights.matching import NO_INDEX, resolve_labels
+from ..weights.neighbors import check_link_count, mutual, nearest, pairs_within
+from ..weights.points import Points, load_points
+from ..weights.standardize import rows_sum_to_one
 
 _Kernel: TypeAlias = Callable[[Array], Array]  # of the distance over the bandwidth, up to one
 _KERNELS: dict[str, _Kernel] = {

@@ -13,11 +13,11 @@ from .._compat import cache_readonly
 from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array
+from ..data.new_regions import JointMap, fitted_data
 from ..linalg.operator import Operator
 from ..weights.ids import as_labels, locate
 from ..weights.matching import NO_INDEX
 from .impacts import delta_errors, lag_structure
-from .new_regions import JointMap, fitted_data
 from .predictors import PREDICTORS, ReducedForm, Regions, Trend
 
 _ARGUMENTS_DOC = """

@@ -1,0 +1,1 @@
+"""What estimators share: likelihoods, moments, covariances and the record of an estimate."""

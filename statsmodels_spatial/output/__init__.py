@@ -1,0 +1,1 @@
+"""Tables, test results and the canvas of plots: what users read."""

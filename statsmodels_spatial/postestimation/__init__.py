@@ -1,0 +1,1 @@
+"""What follows from estimates: impacts, predictions and the bootstrap."""
