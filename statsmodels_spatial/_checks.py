@@ -12,11 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from ._typing import Array
 from .exceptions import SpatialWarning
 
 DENSE_LIMIT = 10_000
 _PACKAGE_FOLDER = str(Path(__file__).parent)
 _MUTED = ContextVar("muted", default=False)
+
+
+class NotAvailableError(NotImplementedError, AttributeError):
+    """This kind of model lacks the property. As an AttributeError it leaves ``hasattr`` working."""
+
+
+class UndefinedError(ValueError, AttributeError):
+    """This fit gives the property no value. As an AttributeError it leaves ``hasattr`` working."""
 
 
 @contextmanager
@@ -60,10 +69,34 @@ def check_option(name: str, value: Any, options: Sequence[Any]) -> None:
         raise ValueError(f"{name}={value!r} is not known. Use one of {some(options, 20)}.")
 
 
-def check_count(name: str, value: Any, minimum: int = 1) -> None:
+def check_flags(**flags: object) -> None:
+    """Refuse values, such as "no", that Python would take for true or false without meaning it."""
+    for name, value in flags.items():
+        if value is not None and not (
+            isinstance(value, numbers.Real | np.bool_) and value in (0, 1)
+        ):
+            raise ValueError(f"{name} must be True or False, not {value!r}.")
+
+
+def data_removed() -> UndefinedError:
+    return UndefinedError(
+        "The data was removed from these results by remove_data(). Fit the model again or, to "
+        "predict, pass the regressors of every region as exog=."
+    )
+
+
+def still_there(values: Array | None) -> Array:
+    """An array of the fit, or an error if ``remove_data`` has dropped it."""
+    if values is None:
+        raise data_removed()
+    return values
+
+
+def check_count(name: str, value: Any, minimum: int = 1) -> int:
     """Refuse anything but a whole number of at least ``minimum``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
 
 
 def check_alpha(alpha: float) -> None:

@@ -3,17 +3,24 @@
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import statsmodels.formula
 from statsmodels.base.data import handle_data
+from statsmodels.base.model import Model, Results
+from statsmodels.base.wrapper import ResultsWrapper
 
-try:
-    from statsmodels.tools._decorators import cache_readonly as cache_readonly
-except ImportError:  # before 0.15
-    from statsmodels.tools.decorators import cache_readonly as cache_readonly
+from ._typing import Array
+
+if TYPE_CHECKING:  # statsmodels' decorator would hide the types of the properties
+    from functools import cached_property as cache_readonly
+else:
+    try:
+        from statsmodels.tools._decorators import cache_readonly as cache_readonly
+    except ImportError:  # before 0.15
+        from statsmodels.tools.decorators import cache_readonly as cache_readonly
 
 
 def formula_engine() -> str:
@@ -60,12 +67,12 @@ def term_columns(spec: Any) -> dict[str, list[str]]:
     }
 
 
-def unwrap(results: Any) -> Any:
+def unwrap(results: object) -> Any:
     """The results object inside statsmodels' wrapper, whose arrays carry no labels."""
-    return getattr(results, "_results", results)
+    return results._results if isinstance(results, ResultsWrapper) else results
 
 
-def replace_endog(model: Any, endog: Any) -> None:
+def replace_endog(model: Model, endog: Array) -> None:
     """Give ``model`` its own data object with another response."""
     old = model.data
     if isinstance(old.orig_endog, pd.Series):
@@ -76,18 +83,20 @@ def replace_endog(model: Any, endog: Any) -> None:
     model.endog = model.data.endog
 
 
-def register_row_data(owner: Any, *names: str) -> None:
+def register_row_data(owner: Model | Results, *names: str) -> None:
     """Have ``remove_data`` clear the attributes ``names`` of a model or of results."""
     for name in names:
-        if isinstance(inspect.getattr_static(type(owner), name, None), cache_readonly):
+        cached = isinstance(inspect.getattr_static(type(owner), name, None), cache_readonly)
+        if cached and isinstance(owner, Results):
             owner._data_in_cache = [*owner._data_in_cache, name]
         else:
             owner._data_attr = [*owner._data_attr, name]
 
 
 @contextmanager
-def keeping_cached_numbers(results: Any) -> Iterator[None]:
+def keeping_cached_numbers(results: Results) -> Iterator[None]:
     """In statsmodels 0.15 ``remove_data`` clears cached numbers along with the arrays."""
-    numbers = {name: value for name, value in results._cache.items() if np.isscalar(value)}
+    cache = vars(results)["_cache"]
+    numbers = {name: value for name, value in cache.items() if np.isscalar(value)}
     yield
-    results._cache.update(numbers)
+    cache.update(numbers)

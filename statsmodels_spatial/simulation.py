@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._checks import check_count, check_option, some
+from ._checks import check_count, check_flags, check_option, some
 from ._typing import Array, Seed
 from .formula.text import split_lag
 from .linalg.operator import Operator
@@ -71,12 +71,13 @@ def simulate(
     """
     check_option("effects", effects, ("entity", "time", "twoways", "random", "pooled"))
     check_option("error_structure", error_structure, ("baltagi", "kkp"))
+    check_flags(binary=binary)
     if periods is not None:
         check_count("periods", periods)
     if not (scale > 0 and effect_scale >= 0):
         raise ValueError("scale must be positive and effect_scale must not be negative.")
     weights, generator = as_weights(w, standardize), np.random.default_rng(rng)
-    process = _Process(Operator(weights), params, periods)
+    process = _Process(Operator.of(weights), params, periods)
     n, kept = weights.n, periods or 1
     length = kept + (_BURN_IN if process.time_lags else 0)
 
@@ -128,12 +129,8 @@ class _Process:
         _checked(list(values.values()), len(values), "params")
         self.operator, self.intercept = operator, values.pop("Intercept", 0.0)
         self.rho, self.lam = values.pop("rho", 0.0), values.pop("lambda", 0.0)
-        for name, value in (("rho", self.rho), ("lambda", self.lam)):
-            if not operator.contains(value):
-                low, high = operator.interval
-                raise ValueError(
-                    f"{name} = {value} is outside its interval ({low:.4g}, {high:.4g})."
-                )
+        operator.check("rho", self.rho)
+        operator.check("lambda", self.lam)
         self.slopes: list[tuple[str, int, float]] = []
         self.time_lags: list[tuple[int, int, float]] = []
         for name, value in values.items():

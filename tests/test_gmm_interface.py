@@ -250,7 +250,7 @@ def test_an_irrelevant_instrument():
     "model, options, message",
     [
         (sms.SpatialLagGMM, {"cov_type": "HC3"}, "'HC3' is not known"),
-        (sms.SpatialLagGMM, {"cov_kwds": {"k": 4}}, "is for cov_type='HAC'"),
+        (sms.SpatialLagGMM, {"cov_kwds": {"k": 4}}, "applies only to cov_type='HAC'"),
         (sms.SARARGMM, {"cov_type": "HAC"}, "is for SpatialLagGMM"),
         (sms.SARARGMM, {"cov_type": "robust"}, "'robust' is not known"),
         (sms.SARARGMM, {"moments": 1999}, "'kp1999'"),

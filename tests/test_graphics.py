@@ -191,7 +191,7 @@ def test_residuals():
         (lambda: sms.plot_impacts(java(), []), "no impacts to plot"),
         (lambda: sms.plot_moran(java(), names=["a"]), "map ids to text"),
         (lambda: sms.plot_moran(java(), max_labels=-1), "max_labels must be"),
-        (lambda: sms.plot_profile(java(sms.SLX)), "maximum likelihood; not SLX"),
+        (lambda: sms.plot_profile(java(sms.SLX)), "maximum likelihood, not SLX"),
         (lambda: sms.plot_profile(java(), span=0), "span must be"),
         (lambda: sms.plot_profile(java(), alpha=5), "alpha must"),
         (lambda: sms.plot_profile(java().model), "fit"),

@@ -189,7 +189,7 @@ def test_a_hub_is_refused_where_it_would_need_a_dense_matrix():
         ({"maxlags": 2}, "maxlags applies only"),
         ({"cov_type": "driscoll-kraay", "maxlags": 4}, "below the number of periods"),
         ({"cov_type": "driscoll-kraay", "maxlags": -1}, "whole number"),
-        ({"bias_correction": "no"}, "bias_correction='no' is not known"),
+        ({"bias_correction": "no"}, "bias_correction must be True or False"),
     ],
 )
 def test_bad_fit_options(options, message):

@@ -174,7 +174,7 @@ def test_wrong_kinds_of_input():
         (lambda: sms.panel_lm_tests(fit("entity"), w=W), TypeError, "brings its own data"),
         (lambda: sms.panel_lm_tests(smf.ols(FORMULA, DATA).fit()), TypeError, "not OLS"),
         (lambda: sms.baltagi_song_koh_tests(fit("entity")), ValueError, "use panel_lm_tests"),
-        (lambda: sms.pesaran_cd_test(emptied), ValueError, "data, which was removed"),
+        (lambda: sms.pesaran_cd_test(emptied), ValueError, "data was removed"),
         (lambda: sms.effects_lr_test(fit("pooled")), ValueError, "no effects to test"),
         (lambda: sms.effects_lr_test(fit("entity"), "time"), ValueError, "against='time'"),
         (lambda: sms.effects_lr_test(fit("entity", sms.PanelErrorGMM)), TypeError, "likelihood"),

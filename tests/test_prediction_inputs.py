@@ -125,7 +125,7 @@ def test_warnings_about_the_joint_weights():
     with pytest.warns(sms.SpatialWarning, match="1 island.*135"):
         assert_allclose(blup(res, NEW[:1], lonely), res.params.iloc[0] + res.params.x1 * NEW.x1[:1])
     res = fit(w=sms.Weights(0.1 * MATRIX[:34, :34], IDS[:34]))
-    with pytest.warns(sms.SpatialWarning, match="rho = .* outside the admissible"):
+    with pytest.warns(sms.SpatialWarning, match="rho = .* outside its admissible"):
         blup(res)
 
 
@@ -194,7 +194,10 @@ def test_saving(model):
     assert pickle.loads(pickle.dumps(prediction)).summary_frame().equals(expected)
     res.remove_data()
     res = pickle.loads(pickle.dumps(res))
-    assert_allclose(res.get_prediction(NEW, w=JOINT).summary_frame(), expected)
+    everywhere = res.get_prediction(DATA, w=JOINT).summary_frame()
+    assert_allclose(everywhere.loc[NEW.index], expected)
+    with pytest.raises(ValueError, match="remove_data.*every region"):
+        res.predict(NEW, w=JOINT)
     assert_allclose(res.region_impacts("x1", 101), effects)
     with pytest.raises(ValueError, match="remove_data"):
         blup(res)

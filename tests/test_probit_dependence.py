@@ -51,7 +51,7 @@ def test_a_certain_outcome_does_no_harm():
 
 
 def test_other_fits_are_refused():
-    with pytest.raises(TypeError, match="Probit, not of Logit"):
+    with pytest.raises(TypeError, match="Probit, not Logit"):
         sms.probit_dependence_tests(smf.logit("y ~ x1", DATA).fit(disp=0), W)
     with pytest.raises(ValueError, match="must be binary"):
         sms.probit_dependence_tests(probit(DATA.assign(y=0.1 + 0.8 * DATA.y)), W)

@@ -106,7 +106,7 @@ def test_failed_convergence_warns():
 
 
 def test_a_newer_save_format_is_refused(monkeypatch):
-    monkeypatch.setattr("statsmodels_spatial.base.results.FORMAT_VERSION", 99)
+    monkeypatch.setattr("statsmodels_spatial._saved.FORMAT_VERSION", 99)
     saved = pickle.dumps(fit(sms.SpatialLag))
     monkeypatch.undo()
     with pytest.raises(ValueError, match="format 99.*Upgrade"):

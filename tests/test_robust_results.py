@@ -58,7 +58,7 @@ def test_saving_and_removing_data(options, rho):
     )
     assert_allclose(res.predict(sample()), copy.reduced_form)
     assert res._results.cleaned_endog is None
-    with pytest.raises(ValueError, match="remove_data has dropped"):
+    with pytest.raises(ValueError, match="data was removed"):
         res.downweighted()
 
 

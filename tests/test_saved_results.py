@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.smpickle import load_pickle
 
 import statsmodels_spatial.api as sms
-from statsmodels_spatial.base.results import FORMAT_VERSION
+from statsmodels_spatial._saved import FORMAT_VERSION
 
 from .families import FAMILIES, FORMULA
 

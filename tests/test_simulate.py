@@ -66,7 +66,7 @@ def test_binary_given_regressors_and_seeds():
 @pytest.mark.parametrize(
     ("params", "options", "message"),
     [
-        ({"rho": 1.2}, {}, "outside its interval"),
+        ({"rho": 1.2}, {}, "outside its admissible interval"),
         ({"L(y)": 0.5}, {}, "give periods="),
         ({"L(y)": 0.9, "rho": 0.5}, {"periods": 3}, "explodes"),
         ({"np.log(x)": 1}, {}, "not understood"),

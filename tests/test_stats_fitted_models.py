@@ -146,7 +146,7 @@ def test_common_factor_agrees_with_spreg():
     assert (test.statistic, test.df, test.notes) == (pytest.approx(22.885, abs=5e-4), 5, ())
     with pytest.raises(ValueError, match="there is none of 'RLS'"):
         sms.common_factor_test(java("SpatialLag"))
-    with pytest.raises(TypeError, match="not of SpatialError"):
+    with pytest.raises(TypeError, match="not SpatialError"):
         sms.common_factor_test(java("SpatialError"))
 
 
@@ -207,7 +207,7 @@ def test_hausman_drops_contrasts_that_cannot_vary_and_refuses_other_fits():
     assert sms.hausman_test(fit("SpatialError", "y ~ x1", data, ring, None)).df == 1
     with pytest.raises(ValueError, match="nothing to compare"):
         sms.hausman_test(fit("SpatialError", "y ~ 1", data, ring, None))
-    with pytest.raises(TypeError, match="not of SARAR"):
+    with pytest.raises(TypeError, match="not SARAR"):
         sms.hausman_test(java("SARAR"))
     with pytest.raises(TypeError, match="error model alone"):
         sms.hausman_test(java("OLS"), java("SpatialError"))

@@ -1,11 +1,13 @@
 """The base of the models estimated from moment conditions."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 from scipy import special
 from statsmodels.sandbox.regression.gmm import GMM
 
+from .._checks import NotAvailableError
 from .._typing import Array
 from .model import SpatialModel
 from .results import SpatialResults
@@ -15,6 +17,10 @@ class SpatialGMM(SpatialModel, GMM):
     """A subclass supplies ``momcond`` and ``fit``; statsmodels' optimisers then work on it."""
 
     epsilon_iter = 1e-6
+
+    @abstractmethod
+    def momcond(self, params: Any) -> Array:
+        """The moment conditions, a column for each."""
 
     @property
     def k_params(self) -> int:
@@ -69,14 +75,14 @@ class SpatialGMMResults(SpatialResults):
     @property
     def llf(self) -> float:
         """Not available."""
-        raise NotImplementedError(
+        raise NotAvailableError(
             f"{type(self.model).__name__} is estimated from moments and has no likelihood. "
             "Use wald_test, or a maximum likelihood model."
         )
 
     def jtest(self) -> tuple[float, float, int]:
         """The overidentification test: its statistic, p-value and degrees of freedom."""
-        raise NotImplementedError(
+        raise NotAvailableError(
             f"{type(self.model).__name__} does not estimate the joint covariance of its moments, "
             "which an overidentification test needs."
         )
@@ -86,7 +92,7 @@ class SpatialGMMResults(SpatialResults):
         """The statistic of ``jtest``."""
         return self.jtest()[0]
 
-    def compare_j(self, other: Any) -> tuple[float, float, int]:
+    def compare_j(self, other: "SpatialGMMResults") -> tuple[float, float, int]:
         """Test the moments that only one of two nested fits uses, by the difference in ``jtest``.
 
         Returns the statistic, p-value and degrees of freedom. In a small sample the statistic can

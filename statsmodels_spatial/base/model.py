@@ -3,36 +3,39 @@
 import copy
 import difflib
 import inspect
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
-from .._checks import check_option, counted, some
+from .._checks import check_option, counted, some, still_there
 from .._compat import replace_endog
+from .._saved import Saved
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..data import regressors
+from ..data.design_matrix import DesignMatrix, incomplete_error
 from ..data.layout import Layout
-from ..data.source import FormulaSource, Source, Variables, as_table, check_finite, numeric_frame
-from ..exceptions import MissingDataError
+from ..data.source import FormulaSource, Source, Variables, check_finite
+from ..estimation.covariance import Covariance, Nonrobust, choose_covariance
 from ..formula.columns import check_usable_as_is
-from ..formula.design import InfiniteRows, Lag, MissingRows
+from ..formula.design import Design, InfiniteRows, MissingRows
 from ..formula.namespace import caller_namespace
 from ..formula.text import lag_name
 from ..linalg.operator import Operator
 from ..weights.core import Weights
-from ..weights.matching import NO_INDEX
+from .specification import Method, Response, SpatialTerm, Specification
 
 _DROP_REMEDY = (
     "Fill them in, or pass missing='drop' to leave those rows out and cut the weights to match."
 )
 
 
-class SpatialModel(Model):
+class SpatialModel(Saved, Model, ABC):
     """Listed before the statsmodels base of each model, whose constructor calls ``_prepare``.
 
     ``endog`` and ``exog`` are in the caller's row order. Whatever is derived from them belongs in
@@ -40,10 +43,39 @@ class SpatialModel(Model):
     """
 
     _spatial_names: tuple[str, ...] = ()  # the parameters that follow the coefficients
-    _layout: Any
+    _covariances: ClassVar[tuple[type[Covariance], ...]] = (Nonrobust,)
+    _layout: Layout
+    _design: Design | None
+    endog: Array
+    exog: Array
+    formula: str
+    nobs: int
+    df_model: int
+    df_resid: int
+
+    @abstractmethod
+    def _specify(self) -> Specification:
+        """What kind of model this is: ``_specification``, with any further facts."""
+
+    def _specification(
+        self, response: Response, method: Method, likelihood: Hashable = None
+    ) -> Specification:
+        return Specification(
+            response,
+            method,
+            likelihood,
+            self._equation_regressors,
+            spatial_lags=self._columns.spatial_lags,
+            layout=self._layout,
+            lag=self._lag,
+            error=self._error,
+        )
+
+    def _equation_regressors(self) -> pd.DataFrame:
+        return pd.DataFrame(still_there(self.exog), columns=self.exog_names, copy=False)
 
     @classmethod
-    def from_formula(
+    def from_formula(  # type: ignore[override]
         cls,
         formula: str,
         data: Any,
@@ -75,13 +107,14 @@ class SpatialModel(Model):
         """
         cls._check_keywords(options)
         source = FormulaSource(formula, data, subset, drop_cols, caller_namespace(eval_env))
-        model = cls(source, None, w, **options)
+        build: Callable[..., Self] = cls  # each subclass has a constructor of its own
+        model = build(source, None, w, **options)
         model.formula = formula
         return model
 
     @classmethod
     def _check_keywords(cls, options: Mapping[str, Any]) -> None:
-        known = [*inspect.signature(cls.__init__).parameters][3:] if options else []
+        known = _keywords_of(cls) if options else []
         for name in options:
             if name not in known:
                 close = difflib.get_close_matches(name.lower(), [*known, "subset"], 1)
@@ -114,7 +147,8 @@ class SpatialModel(Model):
         names = self._given_names + [lag_name(name) for name in self._lagged_names]
         response = str(variables.endog.name)
         regressors.check_names(names, response)
-        exog = self._with_lags(variables.exog.to_numpy(), layout.lag)
+        columns = DesignMatrix(layout, self._design, self._given_names, self._lagged_names, None)
+        exog = columns.with_lags(variables.exog.to_numpy(), layout.lag)
         endog = variables.endog.to_numpy()
         regressors.check_row_count(len(endog), len(names) + len(self._spatial_names))
         regressors.check_full_rank(exog, names)
@@ -159,7 +193,7 @@ class SpatialModel(Model):
                 return variables, note if dropped else ""
             except MissingRows as signal:
                 if missing != "drop" or isinstance(signal, InfiniteRows) or signal.mask.all():
-                    raise _incomplete_error(signal, layout.index, _DROP_REMEDY) from None
+                    raise incomplete_error(signal, layout.index, _DROP_REMEDY) from None
                 dropped += layout.index[signal.mask].tolist()
                 layout.drop(signal.mask)
 
@@ -173,54 +207,60 @@ class SpatialModel(Model):
             )
         return response.astype(float)
 
-    def _with_lags(self, given: Array, lag: Lag) -> Array:
-        if not self._lagged_names:
-            return given
-        columns = [self._given_names.index(name) for name in self._lagged_names]
-        return np.vstack([given.T, lag(given[:, columns]).T]).T
+    @property
+    def _columns(self) -> DesignMatrix:
+        return DesignMatrix(
+            self._layout, self._design, self._given_names, self._lagged_names, self.exog
+        )
 
-    def _new_table(self, exog: Any, transform: bool = True) -> pd.DataFrame:
-        """New regressors as a table whose rows can be matched to regions."""
-        if isinstance(exog, pd.Series | pd.DataFrame):
-            return pd.DataFrame(exog)
-        if transform and self._design is not None and not isinstance(exog, np.ndarray | list):
-            return as_table(exog)
-        return pd.DataFrame(np.asarray(exog)).rename_axis(NO_INDEX)
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self.data.ynames
 
-    def _new_exog(self, table: pd.DataFrame, lag: Lag, transform: bool = True) -> Array:
-        """The design matrix, Durbin terms included, for rows that ``lag`` can be applied to."""
-        named = table.index.name != NO_INDEX
-        try:
-            if transform and named and self._design is not None:
-                given = self._design.apply(table, lag, self._layout.lag)[self._given_names]
-            else:
-                columns = {str(name): name for name in table.columns} if named else {}
-                if columns and set(self._given_names) <= set(columns):
-                    table = table[[columns[name] for name in self._given_names]]
-                elif set(self._given_names) & set(columns):
-                    raise ValueError(
-                        f"The new data needs the columns {some(self._given_names, 20)}."
-                    )
-                given = numeric_frame(table, "exog", table, "x")
-                check_finite(given)
-        except MissingRows as signal:
-            remedy = "Every region's values enter the predictions, so fill them in."
-            raise _incomplete_error(signal, table.index, remedy) from None
-        if given.shape[1] == len(self.exog_names) and self._lagged_names:
-            return given.to_numpy()
-        if given.shape[1] != len(self._given_names):
-            needed = some(self._given_names, 20)
-            raise ValueError(f"exog has {counted(given.shape[1], 'column')} but needs {needed}.")
-        return self._with_lags(given.to_numpy(), lag)
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the columns of ``exog``."""
+        return self.data.xnames
 
     @property
     def w(self) -> Weights:
         """The weights as the model uses them: standardised, cut, and ordered like its units."""
         return self._layout.weights
 
-    @cached_property
+    @property
+    def _error_weights(self) -> Weights:
+        return self.w
+
+    @property
     def _operator(self) -> Operator:
-        return Operator(self.w)
+        return Operator.of(self.w)
+
+    @cached_property
+    def _lag(self) -> SpatialTerm | None:
+        if "rho" not in self._spatial_names:
+            return None
+        return SpatialTerm("rho", -len(self._spatial_names), self.w, self._layout)
+
+    @cached_property
+    def _error(self) -> SpatialTerm | None:
+        if "lambda" not in self._spatial_names:
+            return None
+        return SpatialTerm("lambda", -1, self._error_weights, self._layout)
+
+    @property
+    def _spatial_terms(self) -> list[SpatialTerm]:
+        return [term for term in (self._lag, self._error) if term]
+
+    def _covariance(self, cov_type: str, **options: object) -> Covariance:
+        return choose_covariance(self._covariances, cov_type, self._layout, options)
+
+    def _check_covers_map(self, exog: Array) -> None:
+        if exog.shape != (self.w.n, len(self.exog_names)):
+            raise ValueError(
+                f"exog must have a row for each of the {self.w.n:,} regions and the columns "
+                f"{some(self.exog_names, 20)}, but its shape is {exog.shape}."
+            )
 
     def _checked_params(self, params: Any) -> Array:
         names = self.data.param_names
@@ -248,12 +288,14 @@ class SpatialModel(Model):
         }
 
 
-def _incomplete_error(signal: MissingRows, index: pd.Index, remedy: str) -> MissingDataError:
-    rows = f"{counted(int(signal.mask.sum()), 'row')} ({some(index[signal.mask])})"
-    columns = some(dict.fromkeys(signal.columns))
-    if isinstance(signal, InfiniteRows):
-        return MissingDataError(
-            f"Infinite values (inf) in {columns}, in {rows}. Look for the log of zero or a "
-            "division by zero; change the term, or leave those rows out with subset=."
-        )
-    return MissingDataError(f"Missing values (NaN) in {columns}, in {rows}. {remedy}")
+def _keywords_of(kind: type) -> list[str]:
+    """The constructor's options; one that takes ``**kwargs`` has those of its base as well."""
+    names: list[str] = []
+    for base in kind.__mro__[: kind.__mro__.index(SpatialModel)]:
+        if "__init__" in vars(base):
+            parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]
+            named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+            names += [p.name for p in named if p.name not in ("endog", "exog", *names)]
+            if all(p.kind != p.VAR_KEYWORD for p in parameters):
+                break
+    return names

@@ -1,24 +1,37 @@
 """The results classes that every family extends."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 
-from .. import __version__
-from .._checks import check_alpha, check_option
-from .._compat import cache_readonly, keeping_cached_numbers, register_row_data
+from .._checks import (
+    check_alpha,
+    check_count,
+    check_flags,
+    check_option,
+    still_there,
+    without_warnings,
+)
+from .._compat import cache_readonly, keeping_cached_numbers, register_row_data, unwrap
+from .._saved import Saved, check_format
 from .._typing import Array, Seed
+from ..estimation.covariance import Covariance, covariance_type
+from ..estimation.estimate import Estimate, warn_of
 from ..output.tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
 from ..postestimation.bootstrap import Bootstrap, bootstrap
 from ..postestimation.impacts import Impacts, linear_impacts
 from ..weights.core import Weights
+from .model import SpatialModel
 
-FORMAT_VERSION = 1
 Facts: TypeAlias = list[tuple[str, str]]
+Options: TypeAlias = Mapping[str, object]
+Statistic: TypeAlias = Callable[[wrapper.ResultsWrapper], object]
 
 _STANDARDIZATION = {"row": "row", "spectral": "spectral", "minmax": "min-max", None: "as given"}
 
@@ -40,7 +53,7 @@ def squared_correlation(a: Array, b: Array) -> float:
     return float(np.corrcoef(a, b)[0, 1] ** 2)
 
 
-class SpatialResultsMixin:
+class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
     """Impacts, summaries and saving; listed before a statsmodels results class.
 
     A family fills in ``_title``, ``_method`` and the hooks ``_sample_facts``, ``_fit_facts`` and
@@ -49,13 +62,41 @@ class SpatialResultsMixin:
 
     _title: str
     _method = "Maximum likelihood"
-    _fit_options: Mapping[str, Any]
-    model: Any
+    _fit_options: Options
+    _kept_summary: tuple[Facts, Facts, list[str]] | None = None
+    model: SpatialModel
     params: Array
+    scale: float
+    nobs: int
+    df_model: int
+    df_resid: int
+    cov_type: str
 
-    def impacts(
-        self: Any, method: str = "delta", *, draws: int = 1000, rng: Seed = None
-    ) -> Impacts:
+    if TYPE_CHECKING:  # each family has its own
+
+        @property
+        def resid(self) -> Array: ...
+
+    def _labelled(self) -> wrapper.ResultsWrapper:
+        """These results as ``fit`` returns them."""
+        return SpatialResultsWrapper(self)
+
+    @property
+    def _is_maximum(self) -> bool:
+        """Whether ``llf``, if there is one, is the highest value of the likelihood."""
+        return True
+
+    @property
+    def _llf_error(self) -> float:
+        """The standard error of a simulated ``llf``."""
+        return 0.0
+
+    @property
+    def _variance_ratio(self) -> float:
+        """The variance of any random effects over that of the innovations."""
+        return 0.0
+
+    def impacts(self, method: str = "delta", *, draws: int = 1000, rng: Seed = None) -> Impacts:
         """Average direct, indirect and total impacts of each regressor.
 
         Parameters
@@ -83,7 +124,7 @@ class SpatialResultsMixin:
         self,
         nrep: int = 500,
         *,
-        statistic: Callable[[Any], Any] | None = None,
+        statistic: Statistic | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
         disp: bool = False,
@@ -106,9 +147,30 @@ class SpatialResultsMixin:
         disp : bool
             Show a progress bar.
         """
-        return bootstrap(self, nrep, statistic, rng, n_jobs, disp)
+        check_count("nrep", nrep, 2)
+        still_there(self.model.endog)
+        estimates = pd.Series(self.params, self.model.data.param_names)
+        if statistic is not None:
+            estimates = pd.Series(statistic(self._labelled()), dtype=float)
+        return bootstrap(partial(self._refit, statistic), estimates, nrep, rng, n_jobs, disp)
 
-    def _sample_facts(self: Any) -> Facts:
+    @abstractmethod
+    def _simulate_endog(self, rng: np.random.Generator) -> Array:
+        """A response drawn from the fitted model."""
+
+    def _refit(self, statistic: Statistic | None, generator: np.random.Generator) -> Array | str:
+        with without_warnings():
+            endog = self._simulate_endog(generator)
+            try:
+                refit = self.model._with_endog(endog).fit(**self._fit_options)
+                if isinstance(unwrap(refit), SpatialResults) and not refit.converged:
+                    return "It did not converge."
+                values = unwrap(refit).params if statistic is None else statistic(refit)
+            except (ValueError, np.linalg.LinAlgError) as error:
+                return str(error)
+        return pd.Series(values, dtype=float).to_numpy()
+
+    def _sample_facts(self) -> Facts:
         return [
             ("Dep. Variable", self.model.endog_names),
             ("Model", type(self.model).__name__),
@@ -119,27 +181,30 @@ class SpatialResultsMixin:
             ("Covariance Type", self.cov_type),
         ]
 
+    @abstractmethod
     def _fit_facts(self) -> Facts:
-        raise NotImplementedError
+        """The right half of the summary's first table."""
 
     def _notes(self) -> list[str]:
         return []
 
+    def _covariance_notes(self) -> list[str]:
+        return []
+
     def _how_to_read(self) -> list[str]:
-        if "rho" not in self.model.data.param_names:
+        if not self.model._lag:
             return []
         return ["With a spatial lag the coefficients are not marginal effects: see impacts()."]
 
-    def _summary_text(self: Any) -> tuple[Facts, Facts, list[str]]:
+    def _summary_text(self) -> tuple[Facts, Facts, list[str]]:
         """Kept by ``remove_data``, after which it could not be computed."""
-        kept = self.__dict__.get("_kept_summary")
-        return kept or (
+        return self._kept_summary or (
             self._sample_facts(),
             self._fit_facts(),
-            self._notes() + self._how_to_read(),
+            self._notes() + self._covariance_notes() + self._how_to_read(),
         )
 
-    def _estimates_frame(self: Any, xname: Sequence[str] | None, alpha: float) -> pd.DataFrame:
+    def _estimates_frame(self, xname: Sequence[str] | None, alpha: float) -> pd.DataFrame:
         check_alpha(alpha)
         names = self.model.data.param_names if xname is None else list(xname)
         if len(names) != len(self.params):
@@ -166,15 +231,13 @@ class SpatialResultsMixin:
             facts_table(left, right, title or self._title),
             estimates_table(self._estimates_frame(xname, alpha)),
         ]
-        main = self.model.w
-        for label, weights in (
-            ("Weights", main),
-            ("Error weights", getattr(self.model, "w_error", None)),
-        ):
-            if weights is not None and (label == "Weights" or weights is not main):
-                facts = weights_facts(weights)
-                facts[0] = (f"{label}, units", facts[0][1])
-                tables.append(facts_table(facts[:2], facts[2:]))
+        shown = {"Weights": self.model.w}
+        if self.model._error_weights is not self.model.w:
+            shown["Error weights"] = self.model._error_weights
+        for label, weights in shown.items():
+            facts = weights_facts(weights)
+            facts[0] = (f"{label}, units", facts[0][1])
+            tables.append(facts_table(facts[:2], facts[2:]))
         return Summary(tables, notes)
 
     def summary2(
@@ -201,13 +264,14 @@ class SpatialResultsMixin:
         return result
 
     def wald_test_terms(
-        self: Any,
+        self,
         skip_single: bool = False,
         extra_constraints: Any = None,
         combine_terms: Any = None,
         scalar: bool = True,
     ) -> Any:
         """A Wald test for each term of the formula and each spatial parameter."""
+        check_flags(skip_single=skip_single, scalar=scalar)
         names = self.model.data.param_names
         term_of = {name: term for term, columns in self.model._terms.items() for name in columns}
         positions: dict[str, list[int]] = {}
@@ -228,54 +292,46 @@ class SpatialResultsMixin:
             "W() terms. Use t_test, as in t_test('g[T.b] = g[T.c]')."
         )
 
-    def remove_data(self: Any) -> None:
+    def remove_data(self) -> None:
         """Drop the data arrays. The estimates, ``summary`` and ``impacts`` keep working."""
         self._kept_summary = self._summary_text()
         self.cov_params_default = self.cov_params()
         with keeping_cached_numbers(self):
-            super().remove_data()  # type: ignore[misc]
+            super().remove_data()
         self.model._clear_derived()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_format_version": FORMAT_VERSION}
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["_format_version"] > FORMAT_VERSION:
-            raise ValueError(
-                f"These results were saved in format {state['_format_version']}, but "
-                f"statsmodels_spatial {__version__} reads up to {FORMAT_VERSION}. Upgrade it."
-            )
+        check_format(state.pop("_format_version", 1))  # where format 1 kept it
         self.__dict__.update(state)
 
 
-class SpatialResults(SpatialResultsMixin, LikelihoodModelResults):
+class SpatialResults(SpatialResultsMixin):
     """Estimates with a covariance matrix. A subclass supplies ``resid``."""
 
     def __init__(
-        self,
-        model: Any,
-        params: Array,
-        cov: Array,
-        scale: float,
-        *,
-        cov_type: str = "nonrobust",
-        use_t: bool = False,
-        converged: bool = True,
-        notes: Sequence[str] = (),
-        fit_options: Mapping[str, Any] | None = None,
+        self, model: SpatialModel, estimate: Estimate, covariance: Covariance, options: Options
     ) -> None:
+        """``options`` are the other arguments of ``fit``, ``use_t`` among them."""
+        warn_of(estimate.problems)
+        params, cov, scale = estimate.params, estimate.cov, estimate.scale
         if not (np.isfinite(params).all() and np.isfinite(cov).all()):
             raise np.linalg.LinAlgError(
                 "The fit gave estimates or standard errors that are not finite. Check for nearly "
                 "collinear regressors and for values of extreme size."
             )
-        super().__init__(model, params, cov / scale, scale, use_t=use_t)
+        check_flags(use_t=options["use_t"])
+        super().__init__(model, params, cov / scale, scale, use_t=options["use_t"])
         self._cache: dict[str, Any] = {}
-        self.cov_params_default, self.cov_type = cov, cov_type
-        self.cov_kwds: dict[str, Any] = {}
+        self.cov_params_default, self.cov_type = cov, covariance.name
+        self.cov_kwds = covariance.settings
+        if covariance.df is not None:
+            self.df_resid_inference = covariance.df
         self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid
-        self.converged = bool(converged)
-        self._fit_options, self._fit_notes = dict(fit_options or {}), list(notes)
+        self.converged = estimate.converged
+        if estimate.iterations is not None:
+            self.mle_retvals = {"converged": self.converged, "iterations": estimate.iterations}
+        self._fit_options = {"cov_type": covariance.name, **options}
+        self._fit_notes = estimate.summary_notes
         register_row_data(self, "trend", "reduced_form")
 
     @cache_readonly
@@ -284,14 +340,29 @@ class SpatialResults(SpatialResultsMixin, LikelihoodModelResults):
         return self.model.endog - self.resid
 
     def _notes(self) -> list[str]:
-        failure = "The fit did not converge; do not rely on these estimates."
-        return [failure] * (not self.converged) + self._fit_notes
+        if self.converged:
+            return list(self._fit_notes)
+        return ["The fit did not converge; do not rely on these estimates.", *self._fit_notes]
+
+    def _covariance_notes(self) -> list[str]:
+        return covariance_type(self.model._covariances, self.cov_type).notes(self.cov_kwds)
 
 
-class InformationCriteria:
-    """AIC and BIC for results that have ``llf``."""
+class LikelihoodResults(SpatialResults):
+    """Results that have a log-likelihood, and so AIC and BIC."""
 
-    def info_criteria(self: Any, crit: str, dk_params: int = 0) -> float:
+    def __init__(
+        self, model: SpatialModel, estimate: Estimate, covariance: Covariance, options: Options
+    ) -> None:
+        super().__init__(model, estimate, covariance, options)
+        self._llf = float(estimate.llf)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return self._llf
+
+    def info_criteria(self, crit: str, dk_params: int = 0) -> float:
         """The criterion "aic", "bic" or "hqic", counting ``dk_params`` further parameters.
 
         As in statsmodels' OLS the variance is not counted; ``dk_params=1`` gives R's values.
@@ -311,12 +382,12 @@ class InformationCriteria:
         """The Bayesian information criterion."""
         return self.info_criteria("bic")
 
-    def _likelihood_facts(self: Any) -> Facts:
+    def _likelihood_facts(self) -> Facts:
         values = {"Log-Likelihood": self.llf, "AIC": self.aic, "BIC": self.bic}
         return [(label, f"{value:.3f}") for label, value in values.items()]
 
 
-class SpatialResultsWrapper(LikelihoodResultsWrapper):
+class SpatialResultsWrapper(Saved, LikelihoodResultsWrapper):
     """Puts the caller's labels on the arrays of the results."""
 
     _wrap_attrs = {**LikelihoodResultsWrapper._wrap_attrs, "trend": "rows", "reduced_form": "rows"}

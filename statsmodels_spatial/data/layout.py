@@ -1,12 +1,14 @@
 """How the rows of a cross-section line up with the weights."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks import counted, some, warn
+from .._saved import Saved
 from .._typing import Array
 from ..weights.core import Weights, as_weights
 from ..weights.ids import as_labels, check_unique, locate_all, permutation_of
@@ -14,7 +16,7 @@ from ..weights.matching import NO_INDEX, match_rows, report_changes, resolve_lab
 from .source import Source
 
 
-class Layout(ABC):
+class Layout(Saved, ABC):
     """The rows in use, always in the caller's order, and the weights of their units."""
 
     rows: Array  # positions in the caller's data
@@ -22,6 +24,15 @@ class Layout(ABC):
     weights: Weights
     _full: Weights  # before any unit was left out
     _units: Array  # positions in ``_full`` of the units of ``weights``
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether the weights came with ids."""
+        return self._full._labels is not None
+
+    @abstractmethod
+    def row_keys(self) -> pd.Index:
+        """What each row is an observation of: its unit, and in a panel its period."""
 
     @abstractmethod
     def lag(self, values: Array, weights: Weights | None = None) -> Array:
@@ -64,14 +75,33 @@ class Layout(ABC):
 class CrossSection(Layout):
     """One row for each unit."""
 
+    n_given: int | None = None  # the rows of the caller's data; format 1 has it only for GMM
+
     def __init__(self, source: Source, w: Any, ids: Any, standardize: str | None) -> None:
         self._full = as_weights(w, standardize)
         self._id_column = ids if isinstance(ids, str) else None
-        self.rows, self.index = source.rows, source.table.index
+        self.rows, self.index, self.n_given = source.rows, source.table.index, len(source.table)
         if len(self.rows) < len(self.index):
             self.index = self.index[self.rows]
         self._units = match_rows(self._full, source.table, ids, self.rows)
         self.weights = self._full._take(self._units)
+
+    @property
+    def id_column(self) -> str | None:
+        """The column that held the ids, if one was named."""
+        return self._id_column
+
+    @property
+    def id_name(self) -> Hashable:
+        """The column or index that held the ids, by which a map can find them."""
+        if not self.is_labelled:
+            return None
+        if self._id_column is None and self.index.equals(self.weights.ids):
+            return None if self.index.name == NO_INDEX else self.index.name
+        return self._id_column
+
+    def row_keys(self) -> pd.Index:
+        return self.weights.ids
 
     def lag(self, values: Array, weights: Weights | None = None) -> Array:
         return (weights or self.weights)._matrix @ values

@@ -1,17 +1,20 @@
-"""Joint weights over the regions of a fit and new ones, matched to the fit and to new data."""
+"""New data for a cross-section, on the regions of the fit or on joint weights with new ones."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import counted, some, warn
+from .._checks import counted, data_removed, some, still_there, warn
 from .._typing import Array
 from ..formula.design import formula_frame
 from ..formula.text import names_in
 from ..weights.core import Weights, as_weights
 from ..weights.ids import as_labels, check_unique, is_in_order, locate
 from ..weights.matching import NO_INDEX, report_changes, resolve_labels
+from .design_matrix import DesignMatrix
+from .layout import CrossSection
 
 _LABEL_BOTH = "Label both the model's weights and these, as Weights(w, ids=...)."
 
@@ -19,9 +22,16 @@ _LABEL_BOTH = "Label both the model's weights and these, as Weights(w, ids=...).
 class JointMap:
     """``weights`` has the regions of the fit first, in its order; ``rows`` places the new data."""
 
-    def __init__(self, model: Any, table: pd.DataFrame | None, ids: Any, w: Any) -> None:
-        self._model, self._table = model, table
-        self._given = given = _standardized_like(model.w, w, "w")
+    def __init__(
+        self,
+        columns: DesignMatrix,
+        layout: CrossSection,
+        table: pd.DataFrame | None,
+        ids: Any,
+        w: Any,
+    ) -> None:
+        self._columns, self._layout, self._table = columns, layout, table
+        self._given = given = _standardized_like(layout.weights, w, "w")
         fitted = self._fitted_positions(given, "w")
         others = np.setdiff1d(np.arange(given.n), fitted)
         if table is None and len(others):
@@ -35,28 +45,24 @@ class JointMap:
         self.rows: Array = pd.Index(self._positions).get_indexer(placed)
         self._check_resemblance()
         islands_now = np.diff(self.weights._matrix.indptr) == 0
-        islands_now[: len(fitted)] &= np.diff(model.w._matrix.indptr) > 0
+        islands_now[: len(fitted)] &= np.diff(layout.weights._matrix.indptr) > 0
         if self.weights.n < given.n or islands_now.any():
             report_changes(given, self.weights)
 
-    @property
-    def _labelled(self) -> bool:
-        return self._model._layout._full._labels is not None
-
     def _fitted_positions(self, given: Weights, argument: str) -> Array:
         """Without labels, the weights of the fit are the top left corner of the joint ones."""
-        if self._labelled and given._labels is None:
+        if self._layout.is_labelled and given._labels is None:
             raise ValueError(
                 f"{argument} has no labels to find the fit's regions by. {_LABEL_BOTH}"
             )
-        if not self._labelled and not given.ids.equals(pd.RangeIndex(given.n)):
+        if not self._layout.is_labelled and not given.ids.equals(pd.RangeIndex(given.n)):
             raise ValueError(
                 f"{argument} has labels but the model's weights have none. {_LABEL_BOTH}"
             )
-        return _find(self._model.w.ids, given, "regions of the fit", argument)
+        return _find(self._layout.weights.ids, given, "regions of the fit", argument)
 
     def _row_positions(self, table: pd.DataFrame, ids: Any, fitted: Array, others: Array) -> Array:
-        if ids is not False and (ids is not None or self._labelled):
+        if ids is not False and (ids is not None or self._layout.is_labelled):
             labels = resolve_labels(self._default_ids(table) if ids is None else ids, table, "ids")
             check_unique(labels, "The new data")
             return _find(labels, self._given, "ids of the new data", "w")
@@ -69,7 +75,7 @@ class JointMap:
             positions, moved = others, _is_shuffled(table.index, pd.Index(others), slice(None))
         else:
             positions = np.arange(len(table))
-            moved = _is_shuffled(table.index, self._model._layout.index, fitted)
+            moved = _is_shuffled(table.index, self._layout.index, fitted)
         if ids is None and moved:
             raise ValueError(
                 "By its index, the new data has its rows in other places than the weights do. "
@@ -79,9 +85,9 @@ class JointMap:
 
     def _default_ids(self, table: pd.DataFrame) -> Any:
         """The column that the fit used, or an index that cannot be mere row numbers."""
-        layout, index = self._model._layout, table.index
-        if layout._id_column in [*table.columns, *filter(None, index.names)]:
-            return layout._id_column
+        layout, index = self._layout, table.index
+        if layout.id_column in [*table.columns, *filter(None, index.names)]:
+            return layout.id_column
         if index.dtype.kind not in "iuf":
             return index
         fit_was_indexed = is_in_order(locate(as_labels(layout.index), layout.weights.ids))
@@ -95,7 +101,7 @@ class JointMap:
         )
 
     def _check_resemblance(self) -> None:
-        before = self._model.w._matrix
+        before = self._layout.weights._matrix
         after = self.weights._matrix[: before.shape[0], : before.shape[0]]
         shared = before.multiply(after).nnz
         if 2 * shared < min(before.nnz, after.nnz):
@@ -112,39 +118,90 @@ class JointMap:
         self._fitted_positions(given, "w_error")
         return given._take(_find(self.weights.ids, given, "regions of w", "w_error"))
 
-    def exog(self, transform: bool) -> Array:
-        """The design matrix with lags on the joint weights; absent rows are as in the fit."""
-        model, table, n = self._model, self._table, self.weights.n
+    def exog(self, transform: bool, spreads: bool) -> Array:
+        """The design matrix with lags on the joint weights; absent rows are as in the fit.
+
+        Unless the prediction ``spreads`` or there are lags, those rows do not matter.
+        """
+        columns, table, n = self._columns, self._table, self.weights.n
         absent = np.setdiff1d(np.arange(n), [] if table is None else self.rows)
         order = np.argsort(absent if table is None else np.append(absent, self.rows))
         lag = self.weights._matrix.__matmul__
-        design = model._design
+        design = columns.design
+        if len(absent) and columns.values is None:
+            if table is None or spreads or columns.spatial_lags:
+                raise data_removed()
+            matrix = np.zeros((n, len(columns.given_names)))
+            matrix[self.rows] = columns.evaluate(table, lag, transform)
+            return matrix
         if design is not None and (table is None or (transform and table.index.name != NO_INDEX)):
             frame = design.frame.iloc[absent]
             if table is not None:
                 new = formula_frame(design.text, table, {})
                 frame = pd.concat([frame, new], join="inner") if len(absent) else new
             labels = self.weights.ids.rename(None)
-            return model._new_exog(frame.iloc[order].set_axis(labels), lag)
-        if any("W" in names_in(name)[1] for name in model._given_names):
+            return columns.evaluate(frame.iloc[order].set_axis(labels), lag)
+        if any("W" in names_in(name)[1] for name in columns.given_names):
             raise ValueError(
                 "The W() terms can be recomputed for these weights only from a formula and a "
                 "DataFrame of its variables, or in a model that got them from durbin=."
             )
-        parts = [fitted_data(model, "exog")[absent]] if len(absent) else []
+        parts = [still_there(columns.values)[absent]] if len(absent) else []
         if table is not None:
-            parts.append(model._new_exog(table, np.zeros_like, False))
-        return model._with_lags(np.vstack(parts)[order, : len(model._given_names)], lag)
+            parts.append(columns.evaluate(table, np.zeros_like, False))
+        return columns.with_lags(np.vstack(parts)[order, : len(columns.given_names)], lag)
 
 
-def fitted_data(model: Any, name: str) -> Array:
-    """The model's ``endog`` or ``exog``, or an error if ``remove_data`` has dropped it."""
-    if getattr(model, name) is None:
-        raise ValueError(
-            "This needs the data of the fit, which remove_data() has dropped. Pass exog= with "
-            "every region to predict the trend or the reduced form, or fit the model again."
-        )
-    return getattr(model, name)
+@dataclass(frozen=True)
+class NewRows:
+    """The design matrix of all the regions of a prediction, and which of them are wanted."""
+
+    exog: Array
+    wanted: Array
+    joint: JointMap | None  # None on the weights of the fit
+    index: pd.Index
+
+    @property
+    def labels(self) -> pd.Index | None:
+        """The caller's index for the wanted rows, if they came with one."""
+        return None if self.index.name == NO_INDEX else self.index
+
+    def labelled(self, values: Array) -> Array | pd.Series:
+        return values if self.labels is None else pd.Series(values, self.labels)
+
+
+def new_rows(
+    columns: DesignMatrix,
+    layout: CrossSection,
+    exog: object,
+    transform: bool,
+    ids: object,
+    w: object,
+    spreads: bool,
+) -> NewRows:
+    """The rows that the arguments of ``predict`` ask for.
+
+    ``spreads`` says whether a region's prediction depends on the regressors of the others.
+    """
+    if exog is None and ids is not None:
+        raise ValueError("ids= labels the rows of exog, which is missing. Pass exog as well.")
+    if isinstance(exog, pd.Series) and w is not None and exog.index.isin(columns.variables).any():
+        exog = exog.to_frame().T.infer_objects()  # one new region, as data.loc[id] gives it
+    table = None if exog is None else columns.new_table(exog, transform)
+    if table is not None and not len(table):
+        raise ValueError("exog has no rows. Give one for each region to predict.")
+    index = layout.index if table is None else table.index
+    if w is not None:
+        joint = JointMap(columns, layout, table, ids, w)
+        return NewRows(joint.exog(transform, spreads), joint.rows, joint, index)
+    if table is None:
+        return NewRows(still_there(columns.values), np.arange(len(index)), None, index)
+    try:
+        rows = layout.match_new(table, ids)
+    except ValueError as error:
+        raise ValueError(f"{error} For new regions, pass joint weights as w=.") from None
+    design = columns.evaluate(table.iloc[rows], layout.lag, transform)
+    return NewRows(design, np.argsort(rows), None, index)
 
 
 def _standardized_like(fitted: Weights, w: Any, argument: str) -> Weights:

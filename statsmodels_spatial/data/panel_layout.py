@@ -173,6 +173,10 @@ class Panel(Layout):
     def n_periods(self) -> int:
         return len(self.periods)
 
+    def row_keys(self) -> pd.Index:
+        keys = [self.entities[self.entity_codes], self.periods[self.time_codes]]
+        return pd.MultiIndex.from_arrays(keys)
+
     def to_grid(self, values: Array) -> Array:
         """Rows as an array indexed by period, entity and any further axes."""
         grid = np.empty(values.shape, values.dtype)

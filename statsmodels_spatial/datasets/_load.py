@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from .._checks import check_option
+from .._saved import Saved
 from ..weights.core import Weights
 from ..weights.files import read_weights
 
@@ -58,7 +59,7 @@ _DESCRIPTIONS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Dataset:
+class Dataset(Saved):
     """Example data.
 
     Attributes

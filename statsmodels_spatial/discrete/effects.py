@@ -5,8 +5,10 @@ coefficients c_p on its lags W^p x moves the means m through S = sum_p c_p A^-1 
 in the error model). Its direct effect comes from S_ii and its total effect from the sum of row i.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -16,6 +18,9 @@ from .._typing import Array, Seed
 from ..postestimation.impacts import draw_params, inside_interval, with_indirect
 from .ep import mills_ratio
 from .latent import Latent
+
+if TYPE_CHECKING:
+    from .probit import SpatialProbit
 
 
 class Effects:
@@ -27,7 +32,7 @@ class Effects:
 
     def __init__(
         self,
-        model: Any,
+        model: SpatialProbit,
         exog: Array,
         method: str = "dydx",
         dummies: tuple[int, ...] = (),

@@ -1,20 +1,26 @@
 """Fitting the spatial probit, and reporting what went wrong."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from .._checks import warn
 from .._typing import Array
-from ..exceptions import ConvergenceWarning, SpatialWarning
+from ..estimation.estimate import SEARCH_FAILED, Estimate, edge_problem
+from ..exceptions import ConvergenceWarning
 from ..linalg.operator import Operator
 from . import ep, outcomes
 from .ris import Simulator
 from .search import Objective, Summit, climb, differences
+
+if TYPE_CHECKING:
+    from .probit import SpatialProbit
 
 _EDGE = 0.005  # an estimate within this share of an end of the interval counts as on it
 _SMALL_SAMPLE = 100
@@ -27,25 +33,21 @@ UNSETTLED = (
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """A fit in the caller's units; ``point`` is in those of the model's ``_sample``."""
+class ProbitFit:
+    """``llf_probit`` is the log-likelihood without dependence."""
 
-    params: Array
-    cov: Array
-    point: ep.Point
+    estimate: Estimate
     llf_probit: float
-    converged: bool
-    iterations: int
-    notes: list[str]
+    simulation_error: float
 
 
-def estimate(
-    model: Any,
+def fit_probit(
+    model: SpatialProbit,
     start: Array | None,
     simulation: tuple[int, int] | None,
     maxiter: int,
     tick: Callable[[], object],
-) -> Estimate:
+) -> ProbitFit:
     """Maximise by expectation propagation and, given (draws, seed), go on by simulation."""
     sample, operator = model._sample, model._operator
     beta, llf_probit = outcomes.plain_probit(sample.signs, sample.exog)
@@ -76,26 +78,22 @@ def estimate(
     spread = np.linalg.solve(root @ model._scaling, axes)
     cov = (spread / np.maximum(np.abs(curvatures), _FLAT**2)) @ spread.T
 
-    failure = None if separated else _failure(model, summit, curvatures[0] < _FLAT)
-    problems = [
-        (separated, PerfectSeparationWarning),
-        (outcomes.rare_outcome(sample.signs, len(cov)), SpatialWarning),
-        (failure, ConvergenceWarning),
-        (None if point.settled else UNSETTLED, ConvergenceWarning),
-        (too_few_draws(point, simulation[0]) if simulation else None, SpatialWarning),
-    ]
-    for message, category in problems:
-        if message:
-            warn(message, category)
-    return Estimate(
-        np.linalg.solve(model._scaling, point.params),
-        cov,
-        point,
-        llf_probit,
-        summit.converged and point.settled and not separated,
-        iterations,
-        [message for message, _ in problems if message],
-    )
+    problems: list[Warning] = []
+    if separated:
+        problems.append(PerfectSeparationWarning(separated))
+    elif failure := _failure(model, summit, curvatures[0] < _FLAT):
+        problems.append(failure)
+    if not point.settled:
+        problems.append(ConvergenceWarning(UNSETTLED))
+    caveats = [outcomes.rare_outcome(sample.signs, len(cov))]
+    if simulation:
+        caveats.append(too_few_draws(point, simulation[0]))
+    notes = tuple(filter(None, caveats))
+    for note in notes:
+        warn(note)
+    params = np.linalg.solve(model._scaling, point.params)
+    estimate = Estimate(params, cov, 1.0, tuple(problems), notes, iterations, point.value)
+    return ProbitFit(estimate, llf_probit, point.simulation_error)
 
 
 def _starts(beta: Array, operator: Operator) -> list[Array]:
@@ -105,22 +103,14 @@ def _starts(beta: Array, operator: Operator) -> list[Array]:
     return [np.append(beta, 0.0), *others]
 
 
-def _failure(model: Any, summit: Summit, is_flat: bool) -> str | None:
+def _failure(model: SpatialProbit, summit: Summit, is_flat: bool) -> Warning | None:
     rho = summit.point.params[-1]
     if not model._operator.contains(rho / (1 - _EDGE)):
-        low, high = model._operator.interval
-        return (
-            f"{model._spatial_names[0]} = {rho:.6g} is at the edge of its "
-            f"admissible interval ({low:.6g}, {high:.6g}), so the standard errors and the impacts "
-            "are unreliable. Look for a trend that the regressors miss, and check the weights."
-        )
+        return edge_problem(model._spatial_names[0], rho, model._operator)
     if not summit.converged:
-        return (
-            "The search for the maximum likelihood did not converge. Raise maxiter, or give "
-            "start_params."
-        )
+        return ConvergenceWarning(SEARCH_FAILED)
     if is_flat:
-        return (
+        return ConvergenceWarning(
             "The likelihood is flat at the estimates: the data cannot tell some parameters apart, "
             "and their standard errors are meaningless. Use more data or a simpler model."
         )

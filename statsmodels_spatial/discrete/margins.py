@@ -1,17 +1,23 @@
 """Marginal effects with the interface of statsmodels' ``get_margeff``."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks import check_alpha, check_option, some
+from .._checks import check_alpha, check_flags, check_option, some, still_there
 from .._typing import Array
 from ..output.tables import Summarizable, Summary, estimate_headers, estimates_table, facts_table
 from ..postestimation.impacts import KINDS
 from .effects import Effects
+
+if TYPE_CHECKING:
+    from .probit import SpatialProbit
+    from .results import SpatialProbitResults
 
 _LABELS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 _SUMMARIES: dict[str, Callable[[Array], Any]] = {
@@ -35,7 +41,12 @@ class MarginalEffects(Summarizable):
     """
 
     def __init__(
-        self, names: list[str], response: str, options: dict[str, str], effects: Array, cov: Any
+        self,
+        names: list[str],
+        response: str,
+        options: dict[str, str],
+        effects: Array,
+        cov: Array | None,
     ) -> None:
         self._names, self._response, self.margeff_options = names, response, options
         self.margeff, self.margeff_cov = effects, cov
@@ -86,25 +97,26 @@ class MarginalEffects(Summarizable):
 
 
 def marginal_effects(
-    results: Any, options: dict[str, str], atexog: Any, dummy: bool, count: bool
+    results: SpatialProbitResults, options: dict[str, str], atexog: Any, dummy: bool, count: bool
 ) -> MarginalEffects:
     """The work of ``get_margeff``."""
     at, method, kind = options["at"], options["method"], options["kind"]
     check_option("at", at, ("overall", *_SUMMARIES, "all"))
     check_option("method", method, tuple(_LABELS))
     check_option("kind", kind, KINDS)
+    check_flags(dummy=dummy, count=count)
     model = results.model
     names, selector = model._variables
     is_regressor = selector[:, 0].any(axis=1)
     if method.endswith("ex") and (dummy or count):
         raise ValueError(f"method={method!r} is not allowed for discrete variables. Use 'dydx'.")
     if method.endswith("ex") and not is_regressor.all():
-        lag_only = [name for name, own in zip(names, is_regressor, strict=True) if not own]
+        lag_only = [name for name, own in zip(names, selector[:, 0], strict=True) if not own.any()]
         raise ValueError(
             f"method={method!r} needs the values of {some(lag_only)}, of which the model has only "
             "the spatial lag. Use 'dydx' or 'eydx'."
         )
-    values = model._design_matrix() @ selector[:, 0].T
+    values = still_there(model.exog) @ selector[:, 0].T
     is_binary = is_regressor & np.isin(values, (0, 1)).all(axis=0)
     is_count = is_regressor & ~is_binary & ((values % 1 == 0) & (values >= 0)).all(axis=0)
     dummies, counts = (
@@ -120,7 +132,7 @@ def marginal_effects(
     return MarginalEffects(names, model.endog_names, options, average, slopes @ cov @ slopes.T)
 
 
-def _design_at(model: Any, at: str, atexog: Any) -> Array:
+def _design_at(model: SpatialProbit, at: str, atexog: Any) -> Array:
     """The design matrix with the chosen values in every region, and their lags to match."""
     exog, names, selector = model.exog.copy(), model.exog_names, model._variables[1]
     if isinstance(atexog, Mapping):

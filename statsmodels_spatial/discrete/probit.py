@@ -8,24 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from statsmodels.base.model import LikelihoodModel
+from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_count, check_option, some, warn
+from .._checks import check_count, check_option, still_there, warn
 from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..base.model import SpatialModel
+from ..base.specification import Specification
 from ..data.layout import CrossSection
 from ..data.regressors import first_dependency
 from ..data.source import as_source
 from ..exceptions import ConvergenceWarning
-from ..linalg.operator import Operator
 from ..linalg.qr import r_factor
 from ..postestimation.impacts import lag_structure
 from . import ep
-from .estimation import UNSETTLED, estimate, too_few_draws
+from .estimation import UNSETTLED, fit_probit, too_few_draws
 from .latent import Latent, Precision, Sample
 from .outcomes import event_level, refuse_separation
-from .results import ProbitResultsWrapper, SpatialProbitResults
+from .results import SpatialProbitResults
 from .ris import Simulator
 from .search import differences
 
@@ -70,6 +71,8 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
     in Artificial Intelligence* 17.
     """
 
+    _layout: CrossSection
+
     def __init__(
         self,
         endog: Any,
@@ -88,6 +91,9 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         self._spatial_names = ("rho",) if spatial == "lag" else ("lambda",)
         source = as_source(endog, exog)
         self._prepare(source, CrossSection(source, w, ids, standardize), durbin, missing)
+
+    def _specify(self) -> Specification:
+        return self._specification("binary", "likelihood", "binary")
 
     def _encode_response(self, response: pd.Series) -> pd.Series:
         self.event = event_level(response, self.event)
@@ -110,7 +116,7 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
     @cached_property
     def _scaling(self) -> Array:
         """Takes the parameters to those of ``_sample``, whose regressors are orthonormal."""
-        root = r_factor(self._design_matrix()) / np.sqrt(self.nobs)
+        root = r_factor(still_there(self.exog)) / np.sqrt(self.nobs)
         scaling = np.eye(len(root) + 1)
         scaling[:-1, :-1] = root
         return scaling
@@ -118,27 +124,14 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
     @cached_property
     def _sample(self) -> Sample:
         order = self._precision.order
-        exog = self._design_matrix() @ np.linalg.inv(self._scaling)[:-1, :-1]
+        exog = still_there(self.exog) @ np.linalg.inv(self._scaling)[:-1, :-1]
         return Sample(
             self._precision, 2 * self.endog[order] - 1, exog[order], self.spatial == "lag"
         )
 
-    def _design_matrix(self) -> Array:
-        if self.exog is None:
-            raise ValueError("This needs the data, which remove_data() has dropped. Fit again.")
-        return self.exog
-
-    def _check_inside(self, rho: float, operator: Operator) -> None:
-        if not operator.contains(rho):
-            low, high = operator.interval
-            raise ValueError(
-                f"{self._spatial_names[0]} = {rho:.6g} is outside its admissible interval "
-                f"({low:.6g}, {high:.6g})."
-            )
-
     def _scaled(self, params: Any) -> Array:
         params = self._checked_params(params)
-        self._check_inside(params[-1], self._operator)
+        self._operator.check(self._spatial_names[0], params[-1])
         return self._scaling @ params
 
     @one_blas_thread
@@ -181,12 +174,8 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
 
     def predict(self, params: Any, exog: Any = None, which: str = "mean") -> Array:
         """Predict from the full design matrix ``exog``; the results' ``predict`` has ``which``."""
-        exog = self._design_matrix() if exog is None else np.asarray(exog, dtype=float)
-        if exog.shape != (self.w.n, len(self.exog_names)):
-            raise ValueError(
-                f"exog must have a row for each of the {self.w.n:,} regions and the columns "
-                f"{some(self.exog_names, 20)}, but its shape is {exog.shape}."
-            )
+        exog = still_there(self.exog) if exog is None else np.asarray(exog, dtype=float)
+        self._check_covers_map(exog)
         return self._predict_on(self._precision, self._checked_params(params), exog, which)
 
     @one_blas_thread
@@ -195,7 +184,7 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         trend = exog @ params[:-1]
         if which == "trend":
             return trend
-        self._check_inside(params[-1], precision.operator)
+        precision.operator.check(self._spatial_names[0], params[-1])
         latent = Latent(precision, params[-1], self.spatial == "lag")
         values = latent.mean(trend[precision.order])
         if which != "reduced_form":
@@ -207,17 +196,18 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         return values[np.argsort(precision.order)]
 
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         start_params: Any = None,
         method: str = "ep",
         *,
         draws: int = _DRAWS,
         rng: Seed = None,
+        cov_type: str = "nonrobust",
         use_t: bool = False,
         maxiter: int = 100,
         disp: bool = False,
-    ) -> ProbitResultsWrapper:
+    ) -> ResultsWrapper:
         """Maximise the likelihood.
 
         Parameters
@@ -232,6 +222,8 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
             For "ris", the number of draws. They come in antithetic pairs.
         rng : int or numpy.random.Generator, optional
             For "ris", the source of the draws. Without it a fixed seed is used.
+        cov_type : {"nonrobust"}
+            The inverse of the observed information.
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
         maxiter : int
@@ -250,13 +242,14 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         """
         simulation = _simulation(method, draws, rng)
         check_count("maxiter", maxiter)
+        covariance = self._covariance(cov_type)
         start = None if start_params is None else self._scaled(start_params)
         with progress_bar(disp, type(self).__name__) as tick:
-            found = estimate(self, start, simulation, maxiter, tick)
+            found = fit_probit(self, start, simulation, maxiter, tick)
         options = {"method": method, "use_t": use_t, "maxiter": maxiter}
         if simulation:
             options |= {"draws": simulation[0], "rng": simulation[1]}
-        return ProbitResultsWrapper(SpatialProbitResults(self, found, options))
+        return SpatialProbitResults(self, found, covariance, options)._labelled()
 
 
 def _simulation(method: str, draws: int, rng: Seed) -> tuple[int, int] | None:

@@ -1,31 +1,41 @@
 """Results of the spatial probit."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 from statsmodels.base import wrapper
 
+from .._checks import still_there
 from .._compat import cache_readonly, register_row_data
 from .._typing import Array, Seed
-from ..base.results import Facts, InformationCriteria, SpatialResults, SpatialResultsWrapper
-from ..data.new_regions import JointMap
+from ..base.results import (
+    Facts,
+    LikelihoodResults,
+    Options,
+    SpatialResultsWrapper,
+)
+from ..data.new_regions import new_rows
+from ..estimation.covariance import Covariance
 from ..linalg.operator import Operator
 from ..output.hypothesis import HypothesisTest
 from ..postestimation.impacts import KINDS, Impacts, check_impact_options, delta_errors
-from ..weights.matching import NO_INDEX
 from .effects import Effects
-from .estimation import Estimate
+from .estimation import ProbitFit
 from .latent import Precision
 from .margins import MarginalEffects, marginal_effects
+
+if TYPE_CHECKING:
+    from .probit import SpatialProbit
 
 _RESIDUALS = ("resid_response", "resid_pearson", "resid_generalized")
 
 
-class SpatialProbitResults(InformationCriteria, SpatialResults):
+class SpatialProbitResults(LikelihoodResults):
     """Results of ``SpatialProbit``.
 
     Attributes
@@ -43,31 +53,26 @@ class SpatialProbitResults(InformationCriteria, SpatialResults):
     converged : bool
     """
 
-    def __init__(self, model: Any, found: Estimate, options: Mapping[str, Any]) -> None:
-        super().__init__(
-            model,
-            found.params,
-            found.cov,
-            1.0,
-            use_t=options["use_t"],
-            converged=found.converged,
-            notes=found.notes,
-            fit_options=options,
-        )
+    model: SpatialProbit
+
+    def __init__(
+        self, model: SpatialProbit, found: ProbitFit, covariance: Covariance, options: Options
+    ) -> None:
+        super().__init__(model, found.estimate, covariance, options)
         register_row_data(self, *_RESIDUALS)
         self._title = f"Spatial {model.spatial.title()} Probit Results"
-        self.method = options["method"]
+        self.method = str(options["method"])
         self._method = f"ML by {self.method.upper()}"
-        self._llf, self.llf_se = found.point.value, found.point.simulation_error
-        self._llf_probit = found.llf_probit
+        self.llf_se, self._llf_probit = found.simulation_error, found.llf_probit
         counts = np.bincount(model.endog.astype(int))
         self.llnull = float(counts @ np.log(counts / self.nobs))
-        self.mle_retvals = {"converged": self.converged, "iterations": found.iterations}
+
+    def _labelled(self) -> ProbitResultsWrapper:
+        return ProbitResultsWrapper(self)
 
     @property
-    def llf(self) -> float:
-        """The log-likelihood."""
-        return self._llf
+    def _llf_error(self) -> float:
+        return self.llf_se
 
     @property
     def llr(self) -> float:
@@ -121,21 +126,11 @@ class SpatialProbitResults(InformationCriteria, SpatialResults):
             Joint weights over the regions of the fit and any new ones.
         """
         model = self.model
-        if exog is None and ids is not None:
-            raise ValueError("ids= labels the rows of exog, which is missing. Pass exog as well.")
-        table = None if exog is None else model._new_table(exog, transform)
-        if w is not None:
-            joint = JointMap(model, table, ids, w)
-            precision, design = Precision(Operator(joint.weights)), joint.exog(transform)
-            values = model._predict_on(precision, self.params, design, which)[joint.rows]
-        elif table is None:
-            values = model.predict(self.params, which=which)
-        else:
-            rows = model._layout.match_new(table, ids)
-            design = model._new_exog(table.iloc[rows], model._layout.lag, transform)
-            values = model.predict(self.params, design, which)[np.argsort(rows)]
-        index = model._layout.index if table is None else table.index
-        return values if index.name == NO_INDEX else pd.Series(values, index)
+        spreads = model._lag is not None and which != "trend"
+        rows = new_rows(model._columns, model._layout, exog, transform, ids, w, spreads)
+        precision = Precision(Operator(rows.joint.weights)) if rows.joint else model._precision
+        values = model._predict_on(precision, self.params, rows.exog, which)
+        return rows.labelled(values[rows.wanted])
 
     @cache_readonly
     def fittedvalues(self) -> Array:
@@ -172,8 +167,7 @@ class SpatialProbitResults(InformationCriteria, SpatialResults):
         """
         if not 0 <= threshold <= 1:
             raise ValueError(f"threshold must lie between 0 and 1, not {threshold!r}.")
-        self.model._design_matrix()
-        cells = 2 * self.model.endog.astype(int) + (self.fittedvalues > threshold)
+        cells = 2 * still_there(self.model.endog).astype(int) + (self.fittedvalues > threshold)
         return np.bincount(cells, minlength=4).reshape(2, 2).astype(float)
 
     @cached_property  # unlike statsmodels' cache, it outlasts remove_data
@@ -196,7 +190,7 @@ class SpatialProbitResults(InformationCriteria, SpatialResults):
         return float(self._table[0, 0] / self._table[0].sum())
 
     def _effects(self) -> Effects:
-        return Effects(self.model, self.model._design_matrix())
+        return Effects(self.model, still_there(self.model.exog))
 
     def impacts(self, method: str = "delta", *, draws: int = 1000, rng: Seed = None) -> Impacts:
         """Average direct, indirect and total effects of each regressor on the probability.

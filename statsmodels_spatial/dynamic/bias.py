@@ -6,8 +6,6 @@ stable process is S = ((1 - tau) I - (rho + eta) W)^-1. Time effects add a term 
 (Lee and Yu 2010), and put the projection J = I - 11'/N inside each trace.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._typing import Array
@@ -15,12 +13,15 @@ from ..formula.text import lag_name
 from ..linalg.operator import Operator
 from ..linalg.probes import probe_blocks
 from ..postestimation.multipliers import multipliers
+from .model import DynamicPanel
 
 _PROBE_ENTRIES = 250_000
 _MIN_PROBES = 8
 
 
-def correct_bias(model: Any, params: Array, scale: float, cov: Array) -> tuple[Array, float]:
+def correct_bias(
+    model: DynamicPanel, params: Array, scale: float, cov: Array
+) -> tuple[Array, float]:
     """The corrected parameters and variance. ``cov`` is the inverse information at ``params``."""
     periods = model._n_fitted
     # Over T periods the sum cannot pass T / 2, but its limit S does so near a unit root. The
@@ -43,7 +44,7 @@ def correct_bias(model: Any, params: Array, scale: float, cov: Array) -> tuple[A
     return corrected, scale * (1 + (lost - through_rho) / model.nobs)
 
 
-def _score_shortfall(model: Any, params: Array, finite: bool) -> Array:
+def _score_shortfall(model: DynamicPanel, params: Array, finite: bool) -> Array:
     """Minus the expected score of each parameter."""
     operator, periods, time_effects = model._operator, model._n_fitted, model._fixed.time
     rho, (tau, eta) = float(params[-1]), model._response_lags(params)[:, 0]

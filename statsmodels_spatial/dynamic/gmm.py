@@ -1,27 +1,30 @@
 """Arellano-Bond and Blundell-Bond estimators with a spatial lag or spatial errors."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_count, check_option, some, warn
+from .._checks import check_count, check_flags, check_option, some, warn
 from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gmm import SpatialGMM
-from ..base.results import SpatialResultsWrapper
+from ..base.specification import Specification
 from ..data.endogenous import endogenous_columns
 from ..data.panel_layout import Panel
 from ..data.source import as_source
+from ..estimation.covariance import EntityRobust, Nonrobust
 from ..formula.text import lag_name
 from .arellano_bond import Instruments, equations_of
 from .gmm_results import DynamicGMMResults
 from .instruments import LaggedSeries, build_instruments, lag_limits
 from .model import PARAMETERS_DOC, DynamicPanel
 from .terms import take_time_lags
-from .three_step import estimate
+from .three_step import fit_in_steps
 
 _SPATIAL_NAMES = {"error": ("lambda",), "lag": ("rho",), "both": ("rho", "lambda"), None: ()}
 
@@ -62,6 +65,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
     Kelejian and Prucha (2007); Jacobs, Ligthart and Vrijburg (2009).
     """
     )
+    _covariances = (EntityRobust, Nonrobust)
 
     def __init__(
         self,
@@ -87,6 +91,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
     ) -> None:
         check_option("spatial", spatial, list(_SPATIAL_NAMES))
         check_count("lags", lags)
+        check_flags(space_time_lag=space_time_lag, system=system, collapse=collapse)
         self.spatial, self.system, self._collapse = spatial, bool(system), bool(collapse)
         self._spatial_names = _SPATIAL_NAMES[spatial]
         self._instrument_lags = lag_limits(instrument_lags)
@@ -103,6 +108,12 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         self.nobs = panel.n_entities * (self._n_fitted - (not self.system))
         self._name_parameters(self.system, self._dummies)
         self._check_differences()
+
+    def _specify(self) -> Specification:
+        declared = self._with_panel_facts(self._specification("continuous", "moments"))
+        instrumented = {*self._endogenous, *self._predetermined}
+        names = [name for name, (series, _) in self._sources.items() if series in instrumented]
+        return replace(declared, endogenous=tuple(names))
 
     def _declare(
         self, terms: Mapping[str, list[str]], predetermined: Any, endogenous: Any, uncorrelated: Any
@@ -157,7 +168,9 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         y = self.endog_names
         shifts = dict.fromkeys([y, *self._endogenous], 0) | dict.fromkeys(self._predetermined, 1)
         lagged = {n: LaggedSeries(self._series[n], shifts[n], self._collapse) for n in shifts}
-        for name, shift in shifts.items() if self._has_neighbours_response else ():
+        if not self._has_neighbours_response:
+            return lagged
+        for name, shift in shifts.items():
             # Each of these smooth instruments biases rho far more than an ordinary one does.
             spatial = LaggedSeries(self._spatial_lag(self._series[name]), shift, collapse=True)
             lagged.setdefault(lag_name(name), spatial)
@@ -174,8 +187,8 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         if (lag_name(self.endog_names), 1) in self._sources.values():
             pairs += [(name, lag + 1) for name, lag in pairs if lag < self._initial]
         exogenous = {(name, lag): self._shifted(self._series[name], lag) for name, lag in pairs}
-        for (name, lag), grid in list(exogenous.items()) if self._has_neighbours_response else ():
-            if lag_name(name) not in lagged:
+        for (name, lag), grid in list(exogenous.items()):
+            if self._has_neighbours_response and lag_name(name) not in lagged:
                 exogenous[lag_name(name), lag] = self._spatial_lag(grid)
         differenced = list(exogenous.values())
         (in_levels if self.system else differenced).extend(map(self._column, self._dummies))
@@ -215,13 +228,13 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         lam = float(self._parameter(params, "lambda"))
         errors = equations_of(self._filter(lam, self._level_residuals(params)), self.system)
         moments = self._filtered_instruments(lam).by_entity(errors)
-        if "lambda" not in self._spatial_names:
+        if not self._error:
             return moments
         innovations = self._innovations(params)
         return np.column_stack([moments, np.sum(innovations * self._spatial_lag(innovations), 0)])
 
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         *,
         steps: int = 1,
@@ -230,7 +243,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         moments: str = "initial",
         use_t: bool = False,
         disp: bool = False,
-    ) -> SpatialResultsWrapper:
+    ) -> ResultsWrapper:
         """Estimate; with spatial errors, in three steps.
 
         Parameters
@@ -261,18 +274,19 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
                 "steps counts the GMM weightings and is 1 or 2. The three-step estimator is "
                 "spatial='error', the default, with either."
             )
-        check_option("cov_type", cov_type, ("robust", "nonrobust"))
+        covariance = self._covariance(cov_type)
+        robust = isinstance(covariance, EntityRobust)
         check_option("first_step", first_step, ("arellano-bond", "2sls"))
         check_option("moments", moments, ("initial", "full"))
-        if self.system and steps == 1 and cov_type == "nonrobust":
+        if self.system and steps == 1 and not robust:
             raise ValueError(
                 "One-step system GMM has no nonrobust covariance, because the errors in levels "
                 "hold the entity effects. Use cov_type='robust', or steps=2."
             )
         with progress_bar(disp, type(self).__name__) as tick:
-            found = estimate(self, steps, cov_type == "robust", first_step == "2sls", moments, tick)
-        options = {"steps": steps, "cov_type": cov_type, "first_step": first_step}
-        results = DynamicGMMResults(self, found, options | {"moments": moments, "use_t": use_t})
-        for problem in results._problems():
-            warn(problem)
-        return SpatialResultsWrapper(results)
+            found = fit_in_steps(self, steps, robust, first_step == "2sls", moments, tick)
+        options = {"steps": steps, "first_step": first_step, "moments": moments, "use_t": use_t}
+        results = DynamicGMMResults(self, found, covariance, options)
+        for caveat in results._caveats():
+            warn(caveat)
+        return results._labelled()

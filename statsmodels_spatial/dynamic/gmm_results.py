@@ -1,18 +1,24 @@
 """Results of the dynamic panel by GMM."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .._checks import check_count
 from ..base.gmm import SpatialGMMResults
-from ..base.results import Facts
+from ..base.results import Facts, Options
+from ..estimation.covariance import Covariance
 from ..output.hypothesis import HypothesisTest, HypothesisTests
 from ..output.tables import Summary, Table, number
 from .results import DynamicResults
-from .three_step import Estimate
+from .three_step import ThreeStepFit
+
+if TYPE_CHECKING:
+    from .gmm import DynamicPanelGMM
 
 
 class DynamicGMMResults(DynamicResults, SpatialGMMResults):
@@ -31,18 +37,12 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
     """
 
     _title = "Dynamic Panel GMM Results"
+    model: DynamicPanelGMM
 
-    def __init__(self, model: Any, found: Estimate, options: Mapping[str, Any]) -> None:
-        super().__init__(
-            model,
-            found.params,
-            found.cov,
-            found.scale,
-            cov_type=options["cov_type"],
-            use_t=options["use_t"],
-            converged=not found.at_edge,
-            fit_options=options,
-        )
+    def __init__(
+        self, model: DynamicPanelGMM, found: ThreeStepFit, covariance: Covariance, options: Options
+    ) -> None:
+        super().__init__(model, found.estimate, covariance, options)
         kind = "system" if model.system else "difference"
         self._method = f"{'One' if options['steps'] == 1 else 'Two'}-step {kind} GMM"
         self._effect_variance, self.n_instruments = found.effect_variance, found.n_moments
@@ -67,7 +67,7 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
         names = self.model._linear_names
         steps = {"step 1": pd.Series(self._first_params, names)}
         variances = self.variance_components.add_suffix(" variance").to_dict()
-        if "lambda" not in self.model._spatial_names:
+        if not self.model._error:
             return pd.DataFrame({"step 1": pd.concat([steps["step 1"], pd.Series(variances)])})
         steps["step 2"] = pd.Series({"lambda": self.params[-1]} | variances)
         steps["step 3"] = pd.Series(self.params[:-1], names)
@@ -151,7 +151,7 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
             facts.append((f"Prob ({short})", f"{test.pvalue:.3g}" if test else "n/a"))
         return facts
 
-    def _problems(self) -> list[str]:
+    def _caveats(self) -> list[str]:
         """What the fit warns of, and the summary repeats."""
         model, problems = self.model, []
         if self.n_instruments > model.w.n:
@@ -164,13 +164,13 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
                 problems[-1] += " The second step's weights are singular, so prefer steps=1."
         if not model._operator.contains(rho := float(model._parameter(self.params, "rho"))):
             problems.append(
-                f"rho = {rho:.4g} is outside its admissible interval, so there are no impacts or "
+                f"{model._operator.describe('rho', rho)}, so there are no impacts or "
                 "predictions. Check the specification and the strength of the instruments."
             )
         return problems
 
     def _notes(self) -> list[str]:
-        notes = self._problems() + super()._notes()
+        notes = self._caveats() + super()._notes()
         if self._fit_options["steps"] == 2 and self.cov_type == "robust":
             notes.append("Standard errors have Windmeijer's correction.")
         return notes

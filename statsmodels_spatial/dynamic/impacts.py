@@ -4,8 +4,6 @@ Both are those of a static lag model. In the long run its rho is (rho + eta) / (
 coefficient is summed over its lags in time and divided by 1 - tau.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._checks import check_option
@@ -21,12 +19,13 @@ from ..postestimation.impacts import (
     with_indirect,
 )
 from ..postestimation.multipliers import multipliers_for_draws
+from .model import DynamicPanel
 
 
 class _StaticForm:
     """Turns parameters (a vector, or rows) into the static model's coefficients and then rho."""
 
-    def __init__(self, model: Any, long_run: bool) -> None:
+    def __init__(self, model: DynamicPanel, long_run: bool) -> None:
         self._model = model
         pairs = [model._sources.get(name, (None, 0)) for name in model.data.param_names]
         series = dict.fromkeys(name for name, _ in pairs if name is not None)
@@ -51,7 +50,7 @@ class _StaticForm:
 
 
 def dynamic_impacts(
-    model: Any, params: Array, cov: Array, horizon: str, method: str, draws: int, rng: Seed
+    model: DynamicPanel, params: Array, cov: Array, horizon: str, method: str, draws: int, rng: Seed
 ) -> Impacts:
     """The impacts of a ``DynamicPanel``."""
     check_option("horizon", horizon, ("short", "long"))
@@ -84,6 +83,7 @@ def dynamic_impacts(
         drawn = multipliers_for_draws(operator, sample[:, -1], selector.shape[1] - 1)
         simulated = np.einsum("dkp,vpd->dkv", with_indirect(drawn, axis=1), selector @ sample.T)
         errors = simulated.std(axis=0, ddof=1)
-        notes += ["Draws of an unstable process are left out."] * long_run
+        if long_run:
+            notes.append("Draws of an unstable process are left out.")
     title = f"{horizon.title()}-run impacts"
     return Impacts(found.direct.index, found._estimates, errors, simulated, title, notes)

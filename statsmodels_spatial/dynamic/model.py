@@ -1,14 +1,18 @@
 """What the dynamic panel models share: lags in time, effects and the recursion."""
 
+from abc import abstractmethod
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._checks import check_option, counted, some
+from .._checks import check_option, counted, some, still_there
 from .._typing import Array
 from ..base.model import SpatialModel
+from ..base.specification import PanelFacts, Specification
 from ..data import regressors
 from ..data.fixed_effects import FixedEffects
 from ..data.panel_layout import Panel, lag_grid
@@ -73,7 +77,7 @@ class DynamicPanel(SpatialModel):
         for name, (series, lag) in self._sources.items():
             self._terms.setdefault(time_lag_name(term_of.get(series, series), lag), []).append(name)
         self._initial = max(lag for _, lag in pairs)
-        if "rho" in self._spatial_names:
+        if self._lag:
             self._sources["rho"] = (lag_name(y), 0)
         return exog_terms
 
@@ -133,6 +137,26 @@ class DynamicPanel(SpatialModel):
         self._fixed.check_regressors(grid[..., :-1], names)
         self._fixed.check_response(grid, self.endog_names)
 
+    def _with_panel_facts(self, declared: Specification) -> Specification:
+        names = self._regressor_names
+        series = {name: self._sources[name][0] for name in names if name in self._sources}
+        lagged = {*declared.spatial_lags, lag_name(self.endog_names)}
+        return replace(
+            declared,
+            spatial_lags=tuple(name for name in series if series[name] in lagged),
+            built_in=tuple(n for n in names if n not in series or self._is_response(series[n])),
+            panel=PanelFacts(self._layout, self.effects, initial_periods=self._initial),
+        )
+
+    @property
+    def _regressor_names(self) -> list[str]:
+        return [name for name in self.data.param_names if name not in self._spatial_names]
+
+    def _equation_regressors(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {name: self._rows(self._column(name)) for name in self._regressor_names}
+        )
+
     @property
     def _fixed(self) -> FixedEffects:
         return FixedEffects.named(self.effects)
@@ -154,7 +178,7 @@ class DynamicPanel(SpatialModel):
     @cached_property
     def _series(self) -> dict[str, Array]:
         """Grids, for all periods, of the response, its spatial lag and the columns of ``exog``."""
-        y = self._layout.to_grid(self.endog)
+        y = self._layout.to_grid(still_there(self.endog))
         columns = map(self._layout.to_grid, self.exog.T)
         series = dict(zip(self.exog_names, columns, strict=True))
         return series | {self.endog_names: y, lag_name(self.endog_names): self._spatial_lag(y)}
@@ -179,9 +203,13 @@ class DynamicPanel(SpatialModel):
     def _level_residuals(self, params: Array) -> Array:
         return self._response - self._regressors @ params[: len(self._linear_names)]
 
+    @abstractmethod
+    def _innovations(self, params: Array) -> Array:
+        """A grid of the fitted periods."""
+
+    @abstractmethod
     def _effects(self, params: Array) -> tuple[Array, Array]:
         """The effect of each entity and of each fitted period."""
-        raise NotImplementedError
 
     def _parameter(self, params: Array, name: str) -> Array:
         """One parameter from a vector or from rows of them; zero if the model lacks it."""
@@ -242,12 +270,8 @@ class DynamicPanel(SpatialModel):
         return path[self._initial :]
 
     def _check_rho(self, rho: float) -> None:
-        if not self._operator.contains(rho):
-            low, high = self._operator.interval
-            raise ValueError(
-                f"rho = {rho:.4g} is outside its admissible interval ({low:.4g}, {high:.4g}), so "
-                "the model defines no process. Check the specification and the weights."
-            )
+        consequence = ", so the model defines no process. Check the specification and the weights."
+        self._operator.check("rho", rho, consequence)
 
     def _rows(self, fitted: Array) -> Array:
         """A grid of the fitted periods in the caller's row order, with NaN in the initial ones."""
@@ -265,6 +289,7 @@ class DynamicPanel(SpatialModel):
     def predict(self, params: Any, exog: Any = None, which: str = "reduced_form") -> Array:
         """Predictions as in the results' ``predict``; ``exog`` is the full design matrix."""
         params = self._checked_params(params)
+        still_there(self.exog)
         exog = self.exog if exog is None else np.asarray(exog, dtype=float)
         if exog.shape != self.exog.shape:
             raise ValueError(f"exog must have the shape of the model's, {self.exog.shape}.")

@@ -1,36 +1,34 @@
 """The time-space dynamic panel by quasi-maximum likelihood."""
 
-from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from statsmodels.base.model import LikelihoodModel
+from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_count
-from .._progress import progress_bar
+from .._checks import check_flags
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..base.results import Facts, InformationCriteria, SpatialResultsWrapper
-from ..data.fixed_effects import as_rows
+from ..base.gaussian import NORMAL, GaussianModel, GaussianResults
+from ..base.results import Facts, Options
+from ..base.specification import Specification
 from ..data.panel_layout import Panel
 from ..data.source import as_source
+from ..estimation.covariance import Covariance
+from ..estimation.estimate import Estimate
 from ..estimation.likelihood import (
-    Likelihood,
     covariance_from_root,
-    information_root,
-    report_problems,
 )
-from ..estimation.score_forms import ScoreForms
-from ..linalg.maximize import Maximum, maximize
 from ..output.tables import number
 from .bias import correct_bias
+from .likelihood import WithinLikelihood
 from .model import PARAMETERS_DOC, DynamicPanel
 from .results import DynamicResults
 from .terms import take_time_lags
 
 
-class DynamicPanelLag(DynamicPanel, LikelihoodModel):
+class DynamicPanelLag(DynamicPanel, GaussianModel):
     __doc__ = (
         """A dynamic panel with many periods, by quasi-maximum likelihood with fixed effects.
 
@@ -63,6 +61,7 @@ class DynamicPanelLag(DynamicPanel, LikelihoodModel):
         standardize: str | None = "auto",
         missing: str = "raise",
     ) -> None:
+        check_flags(time_lag=time_lag, space_time_lag=space_time_lag)
         source = as_source(endog, exog)
         lags = take_time_lags(source)
         lags.response = _chosen_lags(lags.response, time_lag, space_time_lag)
@@ -74,14 +73,14 @@ class DynamicPanelLag(DynamicPanel, LikelihoodModel):
         self.df_resid -= self._fixed.count(self._n_fitted, panel.n_entities)
         self._check_identified(self._linear_names)
 
-    @cached_property
-    def _within(self) -> Array:
-        """The regressors, W y and y without the effects, period by period."""
-        return as_rows(self._fixed.remove(np.dstack([self._regressors, self._response])))
+    def _specify(self) -> Specification:
+        likelihood = (NORMAL, "given", self._initial, self.effects)
+        return self._with_panel_facts(self._gaussian_specification(likelihood))
 
     @cached_property
-    def _likelihood(self) -> Likelihood:
-        return Likelihood(self._within, None, True, self.nobs)
+    def _likelihood(self) -> WithinLikelihood:
+        grid = np.dstack([self._regressors, self._response])
+        return WithinLikelihood(grid, self._fixed, self._operator)
 
     def _innovations(self, params: Array) -> Array:
         return self._fixed.remove(self._level_residuals(params))
@@ -90,54 +89,27 @@ class DynamicPanelLag(DynamicPanel, LikelihoodModel):
         resid = self._level_residuals(params)
         return resid.mean(axis=0), (resid.mean(axis=1) - resid.mean()) * self._fixed.time
 
-    def loglike(self, params: Any) -> float:
-        """The log-likelihood given the initial period, at the best effects and variance."""
-        params = self._checked_params(params)
-        if not self._operator.contains(params[-1]):
-            return -np.inf
-        logdet = self._operator.logdet.value(params[-1])
-        return self._likelihood.value(params) + self._n_fitted * logdet
-
-    def score(self, params: Any) -> Array:
-        """The gradient of ``loglike``; it is zero at the estimates without the bias correction."""
-        params = self._checked_params(params)
-        score = self._likelihood.score(params)
-        score[-1] -= self._n_fitted * self._operator.expansion(params[-1]).trace_g
-        return score
-
-    def hessian(self, params: Any) -> Array:
-        """The Hessian of ``loglike``."""
-        params = self._checked_params(params)
-        hessian = self._likelihood.hessian(params)
-        hessian[-1, -1] -= self._n_fitted * self._operator.expansion(params[-1]).trace_g2
-        return hessian
-
-    def information(self, params: Any) -> Array:
-        """The expected information given the past, at the variance that ``loglike`` implies."""
-        params = self._checked_params(params)
-        root = self._information_root(params, self._likelihood.scale(params), self._n_fitted)
-        return root.T @ root
-
-    def _information_root(self, params: Array, scale: float, periods: int) -> Array:
-        slopes = self._within[:, :-1].copy()
-        spread = self._operator.solve(params[-1], self._innovations(params).T).T
-        slopes[:, -1] -= self._fixed.remove(self._spatial_lag(spread)).ravel()
-        forms = ScoreForms([self._operator], params[-1:])
-        traces, products = periods * forms.traces(), periods * forms.trace_products()
-        k = len(params) - 1
-        return information_root(slopes, k, scale, traces, products, periods * self.w.n)
+    def _corrected(self, estimate: Estimate) -> Estimate:
+        params, scale = correct_bias(self, estimate.params, estimate.scale, estimate.cov)
+        expansion = self._operator.expansion(params[-1])
+        self._operator.remember(expansion)
+        likelihood, periods = self._likelihood, self._n_fitted
+        cov = covariance_from_root(likelihood.information_given(params, scale, periods - 1))
+        llf = likelihood.value(params) + periods * expansion.logdet
+        return replace(estimate, params=params, cov=cov, scale=scale, llf=llf)
 
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         start_params: Any = None,
         *,
         bias_correction: bool = True,
+        cov_type: str = "nonrobust",
         use_t: bool = False,
         exact: bool = False,
         maxiter: int = 100,
         disp: bool = False,
-    ) -> SpatialResultsWrapper:
+    ) -> ResultsWrapper:
         """Maximise the likelihood, and take the bias out of the estimates.
 
         Parameters
@@ -147,6 +119,8 @@ class DynamicPanelLag(DynamicPanel, LikelihoodModel):
         bias_correction : bool
             Subtract the bias of order 1 / T that entity effects cause and, with time effects, that
             of order 1 / N.
+        cov_type : {"nonrobust"}
+            The inverse of the expected information.
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
         exact : bool
@@ -160,37 +134,18 @@ class DynamicPanelLag(DynamicPanel, LikelihoodModel):
         -------
         DynamicLagResults
         """
-        check_count("maxiter", maxiter)
-        start = None if start_params is None else self._checked_params(start_params)[-1:]
-        periods, operators = self._n_fitted, [self._operator]
-        with progress_bar(disp, type(self).__name__) as tick:
-            maximum = maximize(
-                self._likelihood.profile,
-                operators,
-                periods,
-                start=start,
-                exact=exact,
-                maxiter=maxiter,
-                tick=tick,
-            )
-            notes = report_problems(maximum, self._spatial_names, operators)
-            params = self._likelihood.params_at(maximum.theta)
-            scale = self._likelihood.scale(params)
-            cov = covariance_from_root(self._information_root(params, scale, periods))
-            if bias_correction:
-                tick()
-                params, scale = correct_bias(self, params, scale, cov)
-                self._operator.remember(self._operator.expansion(params[-1]))
-                cov = covariance_from_root(self._information_root(params, scale, periods - 1))
-            tick()
+        check_flags(bias_correction=bias_correction)
+        covariance = self._covariance(cov_type)
+        estimate = self._maximize(start_params, covariance, exact, maxiter, disp)
+        if bias_correction:
+            estimate = self._corrected(estimate)
         options = {
             "bias_correction": bias_correction,
             "use_t": use_t,
             "exact": exact,
             "maxiter": maxiter,
         }
-        results = DynamicLagResults(self, params, cov, scale, maximum, notes, options)
-        return SpatialResultsWrapper(results)
+        return DynamicLagResults(self, estimate, covariance, options)._labelled()
 
 
 def _chosen_lags(
@@ -215,7 +170,7 @@ def _chosen_lags(
     return chosen
 
 
-class DynamicLagResults(InformationCriteria, DynamicResults):
+class DynamicLagResults(GaussianResults, DynamicResults):
     """Results of ``DynamicPanelLag``.
 
     Attributes
@@ -232,33 +187,17 @@ class DynamicLagResults(InformationCriteria, DynamicResults):
     """
 
     _title = "Dynamic Spatial Panel Results"
+    model: DynamicPanelLag
 
     def __init__(
-        self,
-        model: Any,
-        params: Array,
-        cov: Array,
-        scale: float,
-        maximum: Maximum,
-        notes: Sequence[str],
-        options: Mapping[str, Any],
+        self, model: DynamicPanelLag, estimate: Estimate, covariance: Covariance, options: Options
     ) -> None:
-        use_t, converged = options["use_t"], maximum.converged
-        super().__init__(
-            model,
-            params,
-            cov,
-            scale,
-            use_t=use_t,
-            converged=converged,
-            notes=notes,
-            fit_options=options,
-        )
-        self._method = "Bias-corrected QML" if options["bias_correction"] else "QML"
-        logdet = model._operator.expansion(params[-1]).logdet
-        self._llf = model._likelihood.value(params) + model._n_fitted * logdet
-        self.approximate = maximum.approximate
-        self.mle_retvals = {"converged": self.converged, "iterations": maximum.iterations}
+        super().__init__(model, estimate, covariance, options)
+        self._method = "QML" if self._is_maximum else "Bias-corrected QML"
+
+    @property
+    def _is_maximum(self) -> bool:
+        return not self._fit_options["bias_correction"]
 
     @property
     def llf(self) -> float:

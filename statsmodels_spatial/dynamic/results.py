@@ -9,25 +9,42 @@ from scipy import special
 from .._checks import counted, some
 from .._compat import cache_readonly
 from .._typing import Array, Seed
-from ..base.results import Facts, SpatialResults, squared_correlation
+from ..base.results import Facts, Options, SpatialResults, squared_correlation
 from ..data.panel_layout import panel_keys
 from ..data.periods import future_codes
+from ..estimation.covariance import Covariance
+from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
 from ..postestimation.impacts import Impacts, delta_errors
 from ..weights.ids import locate_all
 from ..weights.matching import NO_INDEX
 from .impacts import dynamic_impacts
+from .model import DynamicPanel
 
 
 class DynamicResults(SpatialResults):
     """Impacts at two horizons, stability, predictions and forecasts."""
 
-    def __init__(self, model: Any, params: Array, cov: Array, scale: float, **options: Any) -> None:
-        super().__init__(model, params, cov, scale, **options)
-        # Predictions and forecasts start from these, so remove_data leaves them.
+    model: DynamicPanel
+
+    def __init__(
+        self, model: DynamicPanel, estimate: Estimate, covariance: Covariance, options: Options
+    ) -> None:
+        super().__init__(model, estimate, covariance, options)
+        # Predictions and forecasts start from these, so remove_data leaves what they need.
         self._history = model._series[model.endog_names]
         self._recent_exog = model._layout.to_grid(model.exog)[-model._initial :].copy()
-        self._effects = model._effects(params)
+        self._effects = model._effects(self.params)
+
+    def remove_data(self) -> None:
+        """Drop the data, except what ``predict`` and ``forecast`` start from: the response, and
+        the last values of the regressors that are lagged in time."""
+        super().remove_data()
+        for j, name in enumerate(self.model.exog_names):
+            needed = max(
+                (t for series, t in self.model._sources.values() if series == name), default=0
+            )
+            self._recent_exog[: len(self._recent_exog) - needed, :, j] = np.nan
 
     @cache_readonly
     def resid(self) -> Array:
@@ -125,15 +142,13 @@ class DynamicResults(SpatialResults):
         """
         model = self.model
         if exog is None:
-            if model.exog is None:
-                raise ValueError("The data was removed, so pass the regressors to predict.")
             return model.data.wrap_output(model.predict(self.params, which=which), "rows")
-        table = model._new_table(exog, transform)
+        table = model._columns.new_table(exog, transform)
         try:
             rows = model._layout.match_new(table, None)
         except ValueError as error:
             raise ValueError(f"{error} For later periods use forecast().") from None
-        design = model._new_exog(table.iloc[rows], model._layout.lag, transform)
+        design = model._columns.evaluate(table.iloc[rows], model._layout.lag, transform)
         values = model._predict(self.params, design, self._history, self._effects, which)
         values = values[np.argsort(rows)]
         return values if table.index.name == NO_INDEX else pd.Series(values, table.index)
@@ -158,7 +173,7 @@ class DynamicResults(SpatialResults):
         Series or ndarray
             In the row order of ``exog``, with its index.
         """
-        model, table = self.model, self.model._new_table(exog)
+        model, table = self.model, self.model._columns.new_table(exog)
         n, cells = model.w.n, self._future_cells(table, entity, time)
         count = len(cells) // n
         effects = np.asarray(self._effects[1][-1] if time_effects is None else time_effects, float)
@@ -171,7 +186,7 @@ class DynamicResults(SpatialResults):
         def lag(values: Array) -> Array:
             return model._spatial_lag(values.reshape(count, n, -1)).reshape(values.shape)
 
-        design = model._new_exog(table.iloc[np.argsort(cells)], lag)
+        design = model._columns.evaluate(table.iloc[np.argsort(cells)], lag)
         grid = np.concatenate([self._recent_exog, design.reshape(count, n, design.shape[1])])
         inputs = model._exog_part(self.params, grid) + self._effects[0] + effects.reshape(-1, 1)
         values = model._run(self.params, self._history[-model._initial :], inputs).ravel()[cells]

@@ -1,36 +1,44 @@
 """Arellano-Bond, the moments of lambda, and Arellano-Bond again on the filtered data."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._typing import Array
+from ..estimation.estimate import Estimate
 from ..estimation.kkp import ErrorComponents, kkp_estimate
 from .arellano_bond import ArellanoBond
+
+if TYPE_CHECKING:
+    from .gmm import DynamicPanelGMM
 
 _STEP = 1e-3  # of a standard error
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ThreeStepFit:
     """``first_params`` are the coefficients that ignore spatial errors."""
 
-    params: Array
-    cov: Array
+    estimate: Estimate
     first_params: Array
-    scale: float
     effect_variance: float
-    at_edge: bool
     n_moments: int
     hansen: float
     autocorrelation: Array
 
 
-def estimate(
-    model: Any, steps: int, robust: bool, two_stage: bool, moments: str, tick: Callable[[], object]
-) -> Estimate:
+def fit_in_steps(
+    model: DynamicPanelGMM,
+    steps: int,
+    robust: bool,
+    two_stage: bool,
+    moments: str,
+    tick: Callable[[], object],
+) -> ThreeStepFit:
     """Fit a ``DynamicPanelGMM``; without spatial errors the first step is all there is."""
 
     def problem(lam: float) -> ArellanoBond:
@@ -46,7 +54,8 @@ def estimate(
     first = params = last.step(steps).params
     errors, sensitive = None, _sensitive_columns(model)
     # Lambda inherits the error of sensitive coefficients, which is smaller once they are filtered.
-    for _ in range(2 if sensitive else 1) if "lambda" in model._spatial_names else ():
+    rounds = 2 if sensitive else 1
+    for _ in range(rounds if model._error else 0):
         used, errors = params, components(params)
         last = problem(errors.lam)
         params = last.step(steps).params
@@ -56,27 +65,27 @@ def estimate(
     tests = last.n_moments, last.hansen(steps), last.autocorrelation(steps, cov)
     if errors is None:
         scale, effect_variance = _variances(model, first)
-        return Estimate(params, cov, first, scale, effect_variance, False, *tests)
+        return ThreeStepFit(Estimate(params, cov, scale), first, effect_variance, *tests)
     slopes = np.zeros(len(params))
-    for j in [] if errors.at_edge else sensitive:
-        step = _STEP * np.sqrt(cov[j, j])
-        slopes[j] = (components(used + step * np.eye(len(used))[j]).lam - errors.lam) / step
+    if not errors.at_edge:
+        for j in sensitive:
+            step = _STEP * np.sqrt(cov[j, j])
+            slopes[j] = (components(used + step * np.eye(len(used))[j]).lam - errors.lam) / step
     loadings = np.vstack([np.eye(len(params)), slopes])
     params, cov = np.append(params, errors.lam), loadings @ cov @ loadings.T
     cov[-1, -1] += errors.lam_se**2
-    return Estimate(
-        params, cov, first, errors.scale, errors.effect_variance, errors.at_edge, *tests
-    )
+    estimate = Estimate(params, cov, errors.scale, errors.problems(model._operator))
+    return ThreeStepFit(estimate, first, errors.effect_variance, *tests)
 
 
-def _variances(model: Any, params: Array) -> tuple[float, float]:
+def _variances(model: DynamicPanelGMM, params: Array) -> tuple[float, float]:
     """The variances of the innovations and of the effects, within and between entities."""
     resid = model._level_residuals(params)
     scale = float(resid.var(axis=0, ddof=1).mean())
     return scale, max(float(resid.mean(axis=0).var()) - scale / len(resid), 0.0)
 
 
-def _sensitive_columns(model: Any) -> list[int]:
+def _sensitive_columns(model: DynamicPanelGMM) -> list[int]:
     """The coefficients whose errors move the estimate of lambda to first order.
 
     Exogenous regressors never do. If the rest are an entity's own lags, they do not either: they

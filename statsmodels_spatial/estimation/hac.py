@@ -34,11 +34,8 @@ _USAGE = (
 )
 
 
-def hac_kernel(layout: CrossSection, n_given: int, cov_kwds: Any) -> tuple[Sparse, dict[str, Any]]:
-    """The kernel among the rows in use, without its diagonal of ones, and its settings.
-
-    ``n_given`` is the number of rows in the data, before any was left out.
-    """
+def hac_kernel(layout: CrossSection, cov_kwds: Any) -> tuple[Sparse, dict[str, Any]]:
+    """The kernel among the rows in use, without its diagonal of ones, and its settings."""
     if not isinstance(cov_kwds, Mapping):
         raise ValueError(_USAGE)
     if set(cov_kwds) == {"weights"}:
@@ -47,7 +44,7 @@ def hac_kernel(layout: CrossSection, n_given: int, cov_kwds: Any) -> tuple[Spars
         raise ValueError(f"{_USAGE} It has {some(list(cov_kwds)) or 'nothing'}.")
     name = cov_kwds.get("kernel", "triangular")
     check_option("kernel", name, list(_KERNELS))
-    points = _points(layout, n_given, cov_kwds["coords"], cov_kwds.get("metric", "auto"))
+    points = _points(layout, cov_kwds["coords"], cov_kwds.get("metric", "auto"))
     reach, build = ("k", _by_count) if "k" in cov_kwds else ("bandwidth", _by_distance)
     metric = "great_circle" if points.on_globe else "euclidean"
     settings = {"kernel": name, reach: cov_kwds[reach], "metric": metric}
@@ -80,30 +77,30 @@ def _by_count(points: Points, k: Any, kernel: _Kernel) -> Sparse:
     return links
 
 
-def _points(layout: CrossSection, n_given: int, coords: Any, metric: str) -> Points:
+def _points(layout: CrossSection, coords: Any, metric: str) -> Points:
     """The positions of the rows in use."""
     if isinstance(coords, str | list | tuple) and all(isinstance(c, str) for c in coords):
         raise TypeError("coords takes values, not column names. Pass data[['x', 'y']].")
     table = pd.DataFrame(coords)
     if not isinstance(coords, pd.Series | pd.DataFrame):
         table = table.rename_axis(NO_INDEX)
-    axes = table.drop(columns=[layout._id_column], errors="ignore")
+    axes = table.drop(columns=[layout.id_column], errors="ignore")
     if not is_map(coords) and axes.shape[1] != 2:
         raise ValueError(
             f"coords has {counted(axes.shape[1], 'column')}. Give two, as in data[['x', 'y']], "
             "or a GeoDataFrame."
         )
-    places = (coords if is_map(coords) else axes).iloc[_matching_rows(layout, n_given, table)]
+    places = (coords if is_map(coords) else axes).iloc[_matching_rows(layout, table)]
     return load_points(places, None, metric, layout.weights.ids)
 
 
-def _matching_rows(layout: CrossSection, n_given: int, table: pd.DataFrame) -> Array:
+def _matching_rows(layout: CrossSection, table: pd.DataFrame) -> Array:
     """For each row in use, its row in ``table``, which may also have those that were left out."""
     n, kept = layout.weights.n, np.arange(len(table))
     if len(table) > n and table.index.name == NO_INDEX:
-        kept = layout.rows if len(table) == n_given else kept
-    elif len(table) > n and layout._id_column in filter(None, [*table.columns, *table.index.names]):
-        labels = resolve_labels(layout._id_column, table, "ids")
+        kept = layout.rows if len(table) == layout.n_given else kept
+    elif len(table) > n and layout.id_column in filter(None, [*table.columns, *table.index.names]):
+        labels = resolve_labels(layout.id_column, table, "ids")
         kept = kept[locate(labels, layout.weights.ids) >= 0]
     elif len(table) > n:
         kept = kept[table.index.isin(layout.index)]

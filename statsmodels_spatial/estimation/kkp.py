@@ -11,10 +11,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.linalg import block_diag
 
-from .._checks import warn
 from .._typing import Array, Sparse
-from ..exceptions import ConvergenceWarning
 from ..linalg.operator import Operator
+from .estimate import edge_problem
 
 _EDGE = 0.999  # the share of the admissible interval that an estimate may use
 
@@ -38,11 +37,14 @@ class ErrorComponents:
     def lam_se(self) -> float:
         return float(np.sqrt(self.lam_variances.sum()))
 
+    def problems(self, operator: Operator) -> tuple[Warning, ...]:
+        return (edge_problem("lambda", self.lam, operator),) if self.at_edge else ()
+
 
 def kkp_estimate(
     resid: Array, operator: Operator, moments: str = "initial", effects: str = "random"
 ) -> ErrorComponents:
-    """Estimate from a (periods, entities) grid of residuals; warns of an estimate at the edge.
+    """Estimate from a (periods, entities) grid of residuals.
 
     "initial" ``moments`` are the three within entities, unweighted. "full" ones are weighted by
     their inverse covariance, and with "random" ``effects`` include the three between entities.
@@ -75,12 +77,6 @@ def kkp_estimate(
         spreads = np.maximum(variances, 1e-8 * variances[0]) / np.sqrt(counts)
         root = _inverse_root(covariance)
         lam, at_edge, variances, influence = solve(len(parts), [root / s for s in spreads])
-    if at_edge:
-        warn(
-            f"lambda = {lam:.6g} is at the edge of its admissible interval, so the standard errors "
-            "are unreliable. Look for a trend or time effects that the regressors miss.",
-            ConvergenceWarning,
-        )
     effect_variance = max(variances[-1] - variances[0], 0.0) / periods
     noise = np.sum(influence @ covariance * influence, axis=1)
     noise *= (variances**2 * counts)[: len(noise)]

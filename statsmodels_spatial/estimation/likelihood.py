@@ -4,16 +4,11 @@ Every linear maximum likelihood model is a restriction or a transformation of it
 parameters ``theta`` are rho, if there is a lag, and then lambda, if there are spatial errors.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._checks import warn
 from .._typing import Array
-from ..exceptions import ConvergenceWarning
-from ..linalg.maximize import Maximum
-from ..linalg.operator import Operator
 from ..linalg.qr import r_factor, triangular_factor
 
 
@@ -128,31 +123,9 @@ def covariance_from_root(root: Array) -> Array:
     return factor.T @ factor
 
 
-def report_problems(
-    maximum: Maximum, names: Sequence[str], operators: Sequence[Operator]
-) -> list[str]:
-    """Warn of estimates at the edge and of a failed search; return the notes for the summary."""
-    notes = []
-    for name, value, at_edge, operator in zip(
-        names, maximum.theta, maximum.at_edge, operators, strict=True
-    ):
-        if at_edge:
-            low, high = operator.interval
-            notes.append(
-                f"{name} = {value:.6g} is at the edge of its admissible interval ({low:.6g}, "
-                f"{high:.6g}), so its standard error and the impacts are unreliable. Look for a "
-                "trend or an intercept that the regressors miss, and check the weights."
-            )
-            warn(notes[-1], ConvergenceWarning)
-    if not maximum.converged and not notes:
-        warn(
-            "The search for the maximum likelihood did not converge. Raise maxiter, or give "
-            "start_params.",
-            ConvergenceWarning,
-        )
-    if maximum.approximate:
-        notes.append(
-            "The log-determinant is approximated: the spatial parameters are within 2% of a "
-            "standard error of the exact maximum. fit(exact=True) computes it exactly."
-        )
-    return notes
+def positive_root(matrix: Array) -> Array:
+    """F with F'F the symmetric ``matrix``, less any negative part; accurate in any units."""
+    units = np.sqrt(np.abs(np.diag(matrix)))
+    units[units == 0] = 1
+    values, vectors = np.linalg.eigh(matrix / np.outer(units, units))
+    return (vectors * np.sqrt(np.maximum(values, 0))).T * units

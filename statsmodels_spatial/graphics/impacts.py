@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_option
+from .._compat import unwrap
+from ..base.results import SpatialResultsMixin
+from ..base.view import Fit
 from ..output import canvas
 from ..postestimation.impacts import KINDS, Impacts
 
 
 def plot_impacts(
-    impacts: Any, regressors: Any = None, *, alpha: float = 0.05, ax: Any = None
+    impacts: Impacts | Fit, regressors: Any = None, *, alpha: float = 0.05, ax: Any = None
 ) -> Any:
     """Plot the direct, indirect and total impacts of each regressor, with intervals.
 
@@ -29,12 +32,13 @@ def plot_impacts(
     Figure
     """
     if not isinstance(impacts, Impacts):
-        if not callable(getattr(impacts, "impacts", None)):
+        results = unwrap(impacts)
+        if not isinstance(results, SpatialResultsMixin):
             raise TypeError(
                 "plot_impacts needs the results of a spatial model, or their impacts(), not "
                 f"{type(impacts).__name__}."
             )
-        impacts = impacts.impacts()
+        impacts = results.impacts()
     frame = impacts.summary_frame(alpha)
     if regressors is not None:
         chosen = [regressors] if isinstance(regressors, str) else list(regressors)
@@ -57,6 +61,6 @@ def plot_impacts(
     ax.set_yticks(rows, frame.index, **canvas.LITERAL)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set_xlabel(f"Estimate and {canvas.percent(alpha)} interval", **canvas.LITERAL)
-    ax.set_title(impacts._title, **canvas.LITERAL)
+    ax.set_title(impacts.summary().tables[0].title, **canvas.LITERAL)
     canvas.legend_below(ax, handles)
     return canvas.figure_of(ax)

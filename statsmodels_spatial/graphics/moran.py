@@ -9,10 +9,11 @@ import pandas as pd
 
 from .._checks import check_count
 from .._typing import Array
+from ..base.statsmodels_view import view_of
+from ..base.view import is_fit
 from ..exceptions import SpatialWarning
 from ..output import canvas
 from ..stats.fitted import matched_weights
-from ..stats.kinds import is_least_squares, is_results
 from ..stats.moran import moran_test
 from ..stats.quadrants import moran_quadrants
 
@@ -73,14 +74,16 @@ def plot_moran(
             canvas.scatter(ax, value[chosen], lag[chosen], len(table), color=color)
             handles.append(canvas.key(label, color=color, marker="o", ms=4, linestyle=""))
     start, end = draw_slope(ax, value, lag).get_xydata()
-    name = "Residual" if is_results(x) else getattr(x, "name", None)
+    name = "Residual" if is_fit(x) else getattr(x, "name", None)
     ax.set_xlabel(f"{'Value' if name is None else name}, less its mean", **canvas.LITERAL)
     ax.set_ylabel("Spatial lag")
     ax.set_title(title, **canvas.LITERAL)
     ax.margins(0.08)
     canvas.legend_below(ax, handles)
 
-    labelled = np.flatnonzero(outlier)[np.argsort((value * lag)[outlier])[:max_labels]]
+    labelled = np.flatnonzero(outlier)[
+        np.argsort((value * lag)[outlier], kind="stable")[:max_labels]
+    ]
     if len(table) > 1000:  # the dots are too faint to point at
         ax.plot(value[labelled], lag[labelled], "o", color=canvas.RED, markersize=3)
     texts = [str(i if names is None else names.get(i, i)) for i in table["id"].iloc[labelled]]
@@ -101,11 +104,10 @@ def draw_slope(ax: Any, value: Array, lag: Array) -> Any:
 def _title(x: Any, w: Any, ids: Any, standardize: str | None, missing: str) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpatialWarning)  # moran_quadrants has given them
-        if is_results(x) and not is_least_squares(x):
+        if is_fit(x) and (fit := view_of(x)).spec.method != "least squares":
             # The test's distribution does not hold for these residuals.
-            weights = matched_weights(x, w, ids, standardize)
-            resid = x.resid if hasattr(x, "resid") else x.resid_response
-            test = moran_test(np.asarray(resid), weights, ids=False, standardize=None)
+            weights = matched_weights(fit, w, ids, standardize)
+            test = moran_test(fit.resid, weights, ids=False, standardize=None)
             return f"Moran's I = {test.statistic:.3f}"
         test = moran_test(x, w, ids=ids, standardize=standardize, missing=missing)
     pvalue = "p < 0.001" if test.pvalue < 0.001 else f"p = {test.pvalue:.3f}"

@@ -7,21 +7,20 @@ import numpy as np
 from scipy import special
 
 from .._checks import check_alpha
-from .._compat import unwrap
 from .._progress import progress_bar
 from .._typing import Array
+from ..base.statsmodels_view import view_of
+from ..base.view import Fit
+from ..estimation.profile import ProfileLikelihood
 from ..linalg.operator import Operator
 from ..output import canvas
-from ..panel.ml import PanelMLResults
-from ..regression.ml_results import SpatialMLResults
-from ..stats.fitted import model_with_data
 
 _SYMBOLS = {"rho": r"$\rho$", "lambda": r"$\lambda$"}
 _INSIDE = 0.995  # the likelihood falls to minus infinity at the ends of the interval
 
 
 def plot_profile(
-    results: Any, *, span: float = 4.0, alpha: float = 0.05, disp: bool = False, ax: Any = None
+    results: Fit, *, span: float = 4.0, alpha: float = 0.05, disp: bool = False, ax: Any = None
 ) -> Any:
     """Plot the log-likelihood of rho or lambda, with all the other parameters at their best.
 
@@ -45,33 +44,32 @@ def plot_profile(
     -------
     Figure
     """
-    model, results = model_with_data(results), unwrap(results)
-    if not isinstance(results, SpatialMLResults | PanelMLResults):
-        raise TypeError(
-            "plot_profile needs a lag, error, Durbin or SARAR model, or a static panel, fitted by "
-            f"maximum likelihood; not {type(model).__name__}."
-        )
+    fit = view_of(results).with_data()
+    needs = "a lag, error, Durbin or SARAR model, or a static panel, fitted by maximum likelihood"
+    fit.require("plot_profile", needs, response="continuous", methods=["likelihood"], dynamic=False)
+    assert fit.spec.profile
     check_alpha(alpha)
     if not span > 0:
         raise ValueError(f"span must be a positive number of standard errors, not {span!r}.")
-    names, operators = model._spatial_names, model._operators
-    theta, errors = results.params[-len(names) :], results.bse[-len(names) :]
+    likelihood, names = fit.spec.profile(), fit.spec.spatial_names
+    operators = likelihood.operators
+    theta, errors, _ = fit.estimates()[-len(names) :].T
     count = 61 if len(names) == 1 else 21
     if not operators[0].structure.is_dense:  # each point costs a factorisation
         narrow = all(map(lambda op, t, se: span * se < 0.1 * op.reach(t), operators, theta, errors))
         count = 5 if narrow else 15
     grids = [_grid(*each, count) for each in zip(operators, theta, span * errors, strict=True)]
     with progress_bar(disp, "Profile", count * len(names)) as tick:
-        values = _loglike(model, grids, tick)
+        values = _loglike(likelihood, grids, tick)
 
     ax = canvas.axes(ax)
-    cutoff = results.llf - special.chdtri(len(names), alpha) / 2
+    cutoff = fit.llf - special.chdtri(len(names), alpha) / 2
     label = f"{canvas.percent(alpha)} likelihood ratio"
     if len(names) == 1:
         handles = _curve(ax, grids[0], values, cutoff, f"{label} interval")
-        peak = (theta[0], results.llf)
+        peak = (theta[0], fit.llf)
     else:
-        handles = _contours(ax, grids, values, results.llf, cutoff, f"{label} region")
+        handles = _contours(ax, grids, values, fit.llf, cutoff, f"{label} region")
         ax.set_ylabel(_SYMBOLS[names[1]])
         peak = tuple(theta)
     estimate = f"estimate ({', '.join(f'{value:.3f}' for value in theta)})"
@@ -89,15 +87,17 @@ def _grid(operator: Operator, estimate: float, reach: float, count: int) -> Arra
     return (low + high + (high - low) * np.polynomial.chebyshev.chebpts2(count)) / 2
 
 
-def _loglike(model: Any, grids: list[Array], tick: Callable[[], object]) -> Array:
+def _loglike(
+    likelihood: ProfileLikelihood, grids: list[Array], tick: Callable[[], object]
+) -> Array:
     """The profile, with an axis for each grid."""
     logdets = np.empty((len(grids), len(grids[0])))
     for j, i in np.ndindex(logdets.shape):
-        logdets[j, i] = model._operators[j].logdet.value(grids[j][i])
+        logdets[j, i] = likelihood.operators[j].logdet.value(grids[j][i])
         tick()
-    likelihood, mesh = model._likelihood, np.meshgrid(*grids, indexing="ij")
+    mesh = np.meshgrid(*grids, indexing="ij")
     values = likelihood.profile(np.column_stack([axis.ravel() for axis in mesh]))
-    return values.reshape(mesh[0].shape) + getattr(likelihood, "periods", 1) * sum(np.ix_(*logdets))
+    return values.reshape(mesh[0].shape) + likelihood.periods * sum(np.ix_(*logdets))
 
 
 def _refined(grid: Array, values: Array, axis: int = 0) -> tuple[Array, Array]:

@@ -7,9 +7,10 @@ from scipy import special
 
 from .._checks import check_option, counted
 from .._typing import Array
+from ..base.statsmodels_view import view_of
+from ..base.view import Fit, FitView
 from ..output import canvas
-from ..stats.fitted import matched_weights, model_with_data
-from ..stats.kinds import is_binary, is_panel
+from ..stats.fitted import matched_weights
 from .moran import draw_slope
 
 _LABELS = {
@@ -22,7 +23,7 @@ _LABELS = {
 
 
 def plot_residuals(
-    results: Any,
+    results: Fit,
     w: Any = None,
     *,
     which: Any = None,
@@ -50,16 +51,14 @@ def plot_residuals(
     -------
     Figure
     """
-    model = model_with_data(results)
-    if is_binary(model) or not hasattr(results, "resid"):
+    fit = view_of(results).with_data()
+    if not fit.has_innovations:
         raise TypeError(
-            f"plot_residuals needs a linear model, not {type(model).__name__}. "
+            f"plot_residuals needs a linear model, not {fit.name}. "
             "For the dependence in its residuals use plot_moran."
         )
-    # A spatial model's fittedvalues hold the neighbours' responses, and so move with the residuals.
-    fitted = getattr(results, "reduced_form", results.fittedvalues)
-    resid, fitted = np.asarray(results.resid, dtype=float), np.asarray(fitted, dtype=float)
-    lag = _residual_lag(results, resid, w, ids, standardize)
+    resid, fitted = fit.resid, fit.predictions
+    lag = _residual_lag(fit, w, ids, standardize)
     if which is None:
         which = ["fitted", "qq", "scale", "histogram" if lag is None else "lag"]
     which = [which] if isinstance(which, str) else list(which)
@@ -79,17 +78,14 @@ def plot_residuals(
     return canvas.figure_of(panels[0])
 
 
-def _residual_lag(
-    results: Any, resid: Array, w: Any, ids: Any, standardize: str | None
-) -> Array | None:
-    model = results.model
-    if is_panel(model):
+def _residual_lag(fit: FitView, w: Any, ids: Any, standardize: str | None) -> Array | None:
+    if fit.spec.panel:
         if w is not None or ids is not None:
             raise ValueError("A panel's residuals are lagged by its own weights. Leave out w=.")
-        return model._layout.lag(resid)
-    if w is None and not hasattr(model, "_layout"):
+        return fit.layout.lag(fit.resid)
+    if w is None and fit.spec.layout is None:
         return None
-    return matched_weights(results, w, ids, standardize)._matrix @ resid
+    return matched_weights(fit, w, ids, standardize)._matrix @ fit.resid
 
 
 def _panels(ax: Any, count: int) -> list[Any]:
@@ -129,7 +125,9 @@ def _draw(kind: str, ax: Any, resid: Array, fitted: Array, lag: Array | None) ->
     else:
         y = resid if kind == "fitted" else np.sqrt(np.abs(standard))
         canvas.scatter(ax, fitted, y)
-        groups = np.array_split(np.argsort(fitted), int(np.clip(np.sqrt(len(y)) / 1.5, 2, 30)))
+        groups = np.array_split(
+            np.argsort(fitted, kind="stable"), int(np.clip(np.sqrt(len(y)) / 1.5, 2, 30))
+        )
         means = np.array([[fitted[group].mean(), y[group].mean()] for group in groups])
         ax.plot(*means.T, color=canvas.RED, linewidth=1.5)
         canvas.zero_line(ax.axhline)

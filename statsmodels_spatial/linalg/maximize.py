@@ -102,7 +102,7 @@ class _Search:
             values = self._surrogate(np.array([theta for theta, _ in modes]))
             gap = 0 if self.is_exact else _RIVAL_GAP * self.operators[0].n * self.periods
             rivals: list[tuple[Array, bool]] = []
-            for i in np.argsort(-values):
+            for i in np.argsort(-values, kind="stable"):
                 distances = [np.abs((modes[i][0] - t) / self.high).max() for t, _ in rivals]
                 if values[i] >= values.max() - gap and min(distances, default=1) > 1e-3:
                     rivals.append(modes[i])

@@ -44,6 +44,13 @@ class Operator:
         # Probes are drawn in this order, so that results do not depend on the order of the rows.
         self.internal_order: Array = order if positions is None else np.argsort(positions)[order]
 
+    @staticmethod
+    def of(weights: Weights) -> "Operator":
+        """The one operator of these weights."""
+        if "operator" not in weights._cache:
+            weights._cache["operator"] = Operator(weights)
+        return weights._cache["operator"]
+
     @property
     def interval(self) -> tuple[float, float]:
         """(1 / smallest real eigenvalue, 1 / largest). Prefer ``contains``, which is cheaper."""
@@ -59,6 +66,16 @@ class Operator:
         """Whether rho is inside the admissible interval."""
         return self.limit(-1, rho) < rho < self.limit(1, rho)
 
+    def describe(self, name: str, value: float, place: str = "outside") -> str:
+        """The start of a message on a spatial parameter that is not well inside the interval."""
+        low, high = self.interval
+        return f"{name} = {value:.6g} is {place} its admissible interval ({low:.6g}, {high:.6g})"
+
+    def check(self, name: str, value: float, consequence: str = "") -> None:
+        """Refuse a value outside the interval; ``consequence`` continues the sentence."""
+        if not self.contains(value):
+            raise ValueError(self.describe(name, value) + (consequence or "."))
+
     def reach(self, rho: float) -> float:
         """A distance from rho within which I - rho W stays invertible."""
         return min(rho - self.limit(-1, rho), self.limit(1, rho) - rho)
@@ -66,12 +83,7 @@ class Operator:
     def expansion(self, rho: float, tolerance: float | None = None) -> Expansion:
         """ln|A|, tr G and tr G^2; tr G to the standard error ``tolerance`` (0 is exact)."""
         if rho not in self._analysis.expansions or tolerance is not None:
-            if not self.contains(rho):
-                low, high = self.interval
-                raise ValueError(
-                    f"The spatial parameter {rho:.6g} is outside its admissible interval "
-                    f"({low:.6g}, {high:.6g})."
-                )
+            self.check("The spatial parameter", rho)
             if tolerance is None:
                 tolerance = 1e-6 * self.n * self.structure.bound
             return self.logdet.expand(float(rho), self.reach(rho), tolerance)

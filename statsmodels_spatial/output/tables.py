@@ -6,11 +6,15 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.table import SimpleTable
+
+from .._saved import Saved
+
+_TableState: TypeAlias = tuple[list[list[str]], list[str], str, tuple[int, ...]]
 
 WIDTH = 78
 _LATEX = str.maketrans(
@@ -48,7 +52,7 @@ def number(value: float, decimals: int = 4) -> str:
     return f"{value:.{decimals}f}"
 
 
-class Table(SimpleTable):
+class Table(Saved, SimpleTable):
     """Rows of text; the columns in ``labels`` are aligned left and the others right."""
 
     def __init__(
@@ -63,8 +67,11 @@ class Table(SimpleTable):
         self._all_rows = ([self._header] if header else []) + self._body
         super().__init__(self._all_rows, title=title)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._body, self._header, self.title, self._labels)
+    def __getstate__(self) -> _TableState:
+        return self._body, self._header, self.title, self._labels
+
+    def __setstate__(self, state: _TableState) -> None:
+        Table.__init__(self, *state)
 
     def natural_width(self, beside: Sequence["Table"] = ()) -> int:
         return sum(size + 2 for size in self._column_widths(beside)) - 2
@@ -175,7 +182,7 @@ def estimate_headers(alpha: float, statistic: str = "z", first: str = "coef") ->
     ]
 
 
-class Summary(summary.Summary):
+class Summary(Saved, summary.Summary):
     """Tables and notes that print as text and convert to HTML, LaTeX or CSV."""
 
     def __init__(self, tables: Sequence[Table] = (), notes: Sequence[str] = ()) -> None:
@@ -217,7 +224,7 @@ class Summary(summary.Summary):
         return "\n".join([*(t.as_csv() for t in self.tables), _csv([[n] for n in self._notes])])
 
 
-class FrameSummary(summary2.Summary):
+class FrameSummary(Saved, summary2.Summary):
     """What ``summary2`` returns: its tables are DataFrames."""
 
     def _escaping(self) -> Summary:
@@ -241,7 +248,7 @@ class FrameSummary(summary2.Summary):
         return self._escaping().as_latex() + (f"\n\\label{{{label}}}" if label else "")
 
 
-class Summarizable:
+class Summarizable(Saved):
     """Shows its ``summary()`` when printed, or displayed in a notebook."""
 
     def summary(self) -> Summary:

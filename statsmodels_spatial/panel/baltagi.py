@@ -46,7 +46,11 @@ class BaltagiLikelihood(RandomLikelihood):
         return np.array([self.value(self.params_at(theta)) for theta in points])
 
     def maximize(
-        self, start: Array | None, exact: bool, maxiter: int, tick: Callable[[], object]
+        self,
+        start: Array | None = None,
+        exact: bool = False,
+        maxiter: int = 100,
+        tick: Callable[[], object] = lambda: None,
     ) -> Maximum:
         if start is not None and all(map(self.sample.operator.contains, start)):
             starts = [start]
@@ -64,12 +68,12 @@ class BaltagiLikelihood(RandomLikelihood):
     def _evaluate(self, point: Array) -> tuple[float, Array]:
         theta, tau = point[:-1], point[-1]
         params = self._params_given(theta, tau)
-        return self._value_given(params, tau) + self.periods * self.sample.logdet(theta), params
+        return self._value_given(params, tau) + self.periods * self.logdet(theta), params
 
     def _newton_step(self, params: Array, tau: float) -> tuple[Array, float]:
         """The step, and twice the gain that it promises."""
         score, hessian = self._derivatives_given(params, tau)
-        slope, curvature = self.sample.logdet_derivatives(params)
+        slope, curvature = self.logdet_derivatives(params)
         score[:-1] += self.periods * slope
         hessian[:-1, :-1] += self.periods * curvature
         units = np.sqrt(np.abs(np.diag(hessian)))
@@ -111,7 +115,7 @@ class BaltagiLikelihood(RandomLikelihood):
         return Maximum(theta, value, gain < _GAIN, iteration, at_edge, expansions), float(point[-1])
 
 
-def random_likelihood(sample: Sample, error_structure: str) -> RandomLikelihood:
+def random_likelihood(sample: Sample, error_structure: str | None) -> RandomLikelihood:
     """The likelihood with random effects; without spatial errors the structures are the same."""
     if sample.has_error and error_structure == "baltagi":
         return BaltagiLikelihood(sample)

@@ -6,13 +6,14 @@ import numpy as np
 
 from .._typing import Array
 from ..data.fixed_effects import FixedEffects, as_rows
+from ..estimation.covariance import Covariance, DriscollKraay
 from ..estimation.likelihood import Likelihood, information_root
 from ..estimation.score_forms import ScoreForms
 from ..linalg.maximize import Maximum, maximize
 from ..linalg.qr import r_factor, triangular_factor
 from .likelihood import PanelLikelihood, concentrate
 from .sample import Effects, Sample
-from .sandwich import EntityScores, driscoll_kraay
+from .sandwich import EntityScores
 from .time_correction import TimeCorrection
 
 
@@ -23,9 +24,9 @@ class FixedLikelihood(PanelLikelihood):
     """
 
     def __init__(self, sample: Sample, fixed: FixedEffects, corrected: bool) -> None:
-        self.sample, self._fixed = sample, fixed
-        self.periods = sample.n_periods - (corrected and fixed.entity)
-        self.nobs = self.periods * (sample.n_entities - (corrected and fixed.time))
+        lost_period, lost_entity = corrected and fixed.entity, corrected and fixed.time
+        super().__init__(sample, sample.n_periods - lost_period, sample.n_entities - lost_entity)
+        self._fixed = fixed
         self._correction = TimeCorrection(sample) if corrected and fixed.time else None
         grids = [sample.grid, sample.lag(sample.grid)] if sample.has_error else [sample.grid]
         if fixed.time and sample.has_error and sample.operator.structure.common_row_sum is None:
@@ -73,7 +74,11 @@ class FixedLikelihood(PanelLikelihood):
         return self._core.profile(points) - self._lost(points)
 
     def maximize(
-        self, start: Array | None, exact: bool, maxiter: int, tick: Callable[[], object]
+        self,
+        start: Array | None = None,
+        exact: bool = False,
+        maxiter: int = 100,
+        tick: Callable[[], object] = lambda: None,
     ) -> Maximum:
         sample = self.sample
         uneven = sample.operator.structure.common_row_sum is None
@@ -164,10 +169,10 @@ class FixedLikelihood(PanelLikelihood):
         scores = np.einsum("tij,ti->tj", self._within(params, sample.grid[..., :-1]), resid)
         if sample.has_error:
             scores = np.column_stack([scores, np.sum(sample.lag(errors) * resid, axis=1)])
-        slope = sample.logdet_derivatives(params)[0]
+        slope = self.logdet_derivatives(params)[0]
         return scores + np.outer(np.sum(resid**2, axis=1), slope / sample.n_entities)
 
-    def score_variance(self, params: Array, lags: int | None) -> Array:
-        if lags is None:
-            return self.entity_scores(params).variance() / self.scale(params) ** 2
-        return driscoll_kraay(self.period_scores(params), lags) / self.scale(params) ** 2
+    def score_variance(self, params: Array, covariance: Covariance) -> Array:
+        if isinstance(covariance, DriscollKraay):
+            return covariance.variance(self.period_scores(params)) / self.scale(params) ** 2
+        return self.entity_scores(params).variance() / self.scale(params) ** 2

@@ -1,24 +1,29 @@
 """A panel with spatial errors, by moments and generalised least squares."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
+from statsmodels.base.wrapper import ResultsWrapper
 
 from .._checks import check_option
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gmm import SpatialGMM, SpatialGMMResults
-from ..base.results import Facts, SpatialResultsWrapper
+from ..base.results import Facts
+from ..base.specification import Specification
 from ..data.fixed_effects import as_rows
+from ..estimation.covariance import Covariance, DriscollKraay, Nonrobust
+from ..estimation.estimate import Estimate
 from ..estimation.kkp import ErrorComponents, kkp_estimate
 from ..estimation.likelihood import covariance_from_root
 from ..linalg.qr import triangular_factor
 from .model import PARAMETERS_DOC, PanelModel
 from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects
-from .sandwich import EntityScores, checked_lags, driscoll_kraay
+from .sandwich import EntityScores
 
 
 class PanelErrorGMM(PanelModel, SpatialGMM):
@@ -44,6 +49,9 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         """Where a random effect enters, which is always "kkp"."""
         return "kkp"
 
+    def _specify(self) -> Specification:
+        return replace(self._specification("continuous", "moments"), panel=self._panel_facts)
+
     @cached_property
     def _first_resid(self) -> Array:
         """The least squares residuals, with any fixed effects removed."""
@@ -58,6 +66,9 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
     @property
     def _ratio(self) -> float:
         return self._components.effect_variance / self._components.scale
+
+    def _variance_ratio(self, params: Array) -> float:
+        return self._ratio
 
     @property
     def _mean_weight(self) -> float:
@@ -102,11 +113,11 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         terms = np.dstack([whitened[..., :-1] * resid[..., None], quadratic * self.nobs / 2])
         return self._layout.from_grid(terms)
 
-    def _score_variance(self, params: Array, whitened: Array, lags: int | None) -> Array:
+    def _score_variance(self, params: Array, whitened: Array, covariance: Covariance) -> Array:
         """That of the normal equations and of the error in lambda."""
         exog, resid = whitened[..., :-1], whitened @ self._sample.combination(params)
         forms, periods = self._lambda_forms(params[-1]), len(resid)
-        if lags is None:
+        if not isinstance(covariance, DriscollKraay):
             scores = EntityScores(self._layout.n_entities, len(params))
             scores.add_linear(np.einsum("tij,ti->ij", exog, resid))
             for form in forms:
@@ -119,17 +130,17 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
             between = block_diag(linear, found.lam_variances[1:].sum())
         quadratic = np.sum(forms[0][0] * forms[0][1], axis=1) / 2
         by_period = np.column_stack([np.einsum("tij,ti->tj", exog, resid), quadratic])
-        return between + driscoll_kraay(by_period, lags)
+        return between + covariance.variance(by_period)
 
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         *,
         moments: str = "initial",
         cov_type: str = "nonrobust",
         maxlags: int | None = None,
         use_t: bool = False,
-    ) -> SpatialResultsWrapper:
+    ) -> ResultsWrapper:
         """Estimate the model. No step is iterative.
 
         Parameters
@@ -150,22 +161,24 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         PanelGMMResults
         """
         check_option("moments", moments, ("initial", "full", "fullweights"))
-        lags = checked_lags(cov_type, maxlags, self._layout)
-        model = self._variant("_moments", moments.removesuffix("weights"))
+        covariance = self._covariance(cov_type, maxlags=maxlags)
+        model = self
+        if (chosen := moments.removesuffix("weights")) != self._moments:
+            # The results get a model whose methods agree with them, and this one stays as it is.
+            model = self._with_endog(self.endog)
+            model._moments = chosen
         found = model._components
         whitened = model._whiten(found.lam, model._sample.grid)
         r = triangular_factor(as_rows(whitened))
         params = np.append(_coefficients(r), found.lam)
         bread = covariance_from_root(block_diag(r[:-1, :-1], 1))
-        if cov_type == "nonrobust":
+        if isinstance(covariance, Nonrobust):
             cov = block_diag(found.scale * bread[:-1, :-1], found.lam_se**2)
         else:
-            cov = bread @ model._score_variance(params, whitened, lags) @ bread
-        notes = ["lambda is at the edge of its admissible interval."] * found.at_edge
-        options = {"moments": moments, "cov_type": cov_type, "maxlags": lags, "use_t": use_t}
-        return SpatialResultsWrapper(
-            PanelGMMResults(model, params, cov, found.scale, model._ratio, True, notes, options)
-        )
+            cov = bread @ model._score_variance(params, whitened, covariance) @ bread
+        estimate = Estimate(params, cov, found.scale, found.problems(self._operator))
+        options = {"moments": moments, "maxlags": maxlags, "use_t": use_t}
+        return PanelGMMResults(model, estimate, covariance, options)._labelled()
 
 
 def _coefficients(r: Array) -> Array:
@@ -175,6 +188,8 @@ def _coefficients(r: Array) -> Array:
 
 class PanelGMMResults(SpatialGMMResults, PanelResults):
     __doc__ = "Results of ``PanelErrorGMM``." + ATTRIBUTES_DOC
+
+    model: PanelErrorGMM
 
     def _method_facts(self) -> Facts:
         return [("Moments", self.model._moments)]

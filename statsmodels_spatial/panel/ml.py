@@ -1,26 +1,26 @@
 """Static spatial panels by maximum likelihood."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from statsmodels.base.model import LikelihoodModel
+from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_count, check_option, warn
-from .._progress import progress_bar
+from .._checks import check_flags, check_option, warn
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..base.results import Facts, InformationCriteria, SpatialResultsWrapper
-from ..estimation.likelihood import covariance_from_root, report_problems
-from ..linalg.maximize import Maximum
-from ..linalg.operator import Operator
+from ..base.gaussian import NORMAL, GaussianModel, GaussianResults
+from ..base.results import Facts
+from ..base.specification import Specification
+from ..estimation.covariance import Covariance, Nonrobust
+from ..estimation.likelihood import covariance_from_root, positive_root
 from .baltagi import random_likelihood
 from .fixed import FixedLikelihood
-from .likelihood import PanelLikelihood, positive_root
+from .likelihood import PanelLikelihood
 from .model import PARAMETERS_DOC, PanelModel
 from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects
-from .sandwich import checked_lags
 
 _DOC = (
     PARAMETERS_DOC
@@ -39,7 +39,7 @@ _DOC = (
 )
 
 
-class _PanelMaximumLikelihood(PanelModel, LikelihoodModel):
+class _PanelMaximumLikelihood(PanelModel, GaussianModel):
     def __init__(
         self,
         endog: Any,
@@ -74,9 +74,9 @@ class _PanelMaximumLikelihood(PanelModel, LikelihoodModel):
         """Where a random effect enters: "baltagi" or "kkp"."""
         return self._error_structure
 
-    @property
-    def _operators(self) -> list[Operator]:
-        return self._sample.operators
+    def _specify(self) -> Specification:
+        likelihood = (NORMAL, "without", self._effects) if self._corrected else NORMAL
+        return replace(self._gaussian_specification(likelihood), panel=self._panel_facts)
 
     @cached_property
     def _likelihood(self) -> PanelLikelihood:
@@ -87,52 +87,30 @@ class _PanelMaximumLikelihood(PanelModel, LikelihoodModel):
     def _effects_at(self, params: Array) -> Effects:
         return self._likelihood.effects(params)
 
-    def loglike(self, params: Any) -> float:
-        """The log-likelihood, with the variances and fixed effects concentrated out.
+    def _variance_ratio(self, params: Array) -> float:
+        return self._likelihood.variance_ratio(params)
 
-        It is -inf outside the admissible interval. With fixed effects it is that of Lee and Yu,
-        except for the ``model`` of results that were fitted with ``bias_correction=False``.
-        """
-        params, likelihood = self._checked_params(params), self._likelihood
-        theta = params[len(self.exog_names) :]
-        if not all(map(self._operator.contains, theta)):
-            return -np.inf
-        return float(likelihood.value(params) + likelihood.periods * self._sample.logdet(theta))
-
-    def score(self, params: Any) -> Array:
-        """The gradient of ``loglike``."""
-        return self._likelihood.full_derivatives(self._checked_params(params))[0]
-
-    def hessian(self, params: Any) -> Array:
-        """The Hessian of ``loglike``."""
-        return self._likelihood.full_derivatives(self._checked_params(params))[1]
-
-    def information(self, params: Any) -> Array:
-        """The inverse of the default covariance: expected, or with random effects observed."""
-        root = self._likelihood.information_root(self._checked_params(params))
-        return root.T @ root
-
-    def _covariance(self, params: Array, cov_type: str, lags: int | None) -> Array:
-        if cov_type == "nonrobust":
-            return covariance_from_root(self._likelihood.information_root(params))
+    def _cov_params(self, params: Array, covariance: Covariance) -> Array:
+        if isinstance(covariance, Nonrobust):
+            return super()._cov_params(params, covariance)
         bread = covariance_from_root(positive_root(-self.hessian(params)))
-        half = positive_root(self._likelihood.score_variance(params, lags)) @ bread
+        half = positive_root(self._likelihood.score_variance(params, covariance)) @ bread
         return half.T @ half
 
-    def _correction_notes(self) -> list[str]:
+    def _correction_notes(self) -> tuple[str, ...]:
         sums = self._operator.matrix.sum(axis=1)
         if not (self._corrected and self._fixed.time) or np.ptp(sums) <= 2e-3 * np.abs(sums).max():
-            return []
+            return ()
         note = (
             "Lee and Yu's transformation for time effects needs row-standardised weights without "
             "islands. For these weights the bias is corrected by centring the score instead; "
             "bias_correction=False gives the regression with dummies."
         )
         warn(note)
-        return [note]
+        return (note,)
 
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         start_params: Any = None,
         *,
@@ -143,7 +121,7 @@ class _PanelMaximumLikelihood(PanelModel, LikelihoodModel):
         exact: bool = False,
         maxiter: int = 100,
         disp: bool = False,
-    ) -> SpatialResultsWrapper:
+    ) -> ResultsWrapper:
         """Maximise the likelihood.
 
         Parameters
@@ -174,28 +152,23 @@ class _PanelMaximumLikelihood(PanelModel, LikelihoodModel):
         -------
         PanelMLResults
         """
-        check_option("bias_correction", bias_correction, (True, False))
-        check_count("maxiter", maxiter)
-        lags = checked_lags(cov_type, maxlags, self._layout)
-        model = self._variant("_corrected", bias_correction and bool(self._fixed))
-        k, likelihood = len(self.exog_names), model._likelihood
-        start = None if start_params is None else self._checked_params(start_params)[k:]
-        with progress_bar(disp, type(self).__name__) as tick:
-            maximum = likelihood.maximize(start, exact, maxiter, tick)
-            params = likelihood.params_at(maximum.theta)
-            cov = model._covariance(params, cov_type, lags)
-            tick()
-        notes = report_problems(maximum, self._spatial_names, model._operators)
-        notes += model._correction_notes()
+        check_flags(bias_correction=bias_correction)
+        covariance = self._covariance(cov_type, maxlags=maxlags)
+        model, corrected = self, bool(bias_correction and self._fixed)
+        if corrected != self._corrected:
+            # The results get a model whose methods agree with them, and this one stays as it is.
+            model = self._with_endog(self.endog)
+            model._corrected = corrected
+        estimate = model._maximize(start_params, covariance, exact, maxiter, disp)
+        estimate = replace(estimate, notes=model._correction_notes())
         options = {
             "bias_correction": bias_correction,
-            "cov_type": cov_type,
-            "maxlags": lags,
+            "maxlags": maxlags,
             "use_t": use_t,
             "exact": exact,
             "maxiter": maxiter,
         }
-        return SpatialResultsWrapper(PanelMLResults(model, params, cov, maximum, notes, options))
+        return PanelMLResults(model, estimate, covariance, options)._labelled()
 
 
 class PanelLag(_PanelMaximumLikelihood):
@@ -219,7 +192,7 @@ class PanelSARAR(_PanelMaximumLikelihood):
     _spatial_names = ("rho", "lambda")
 
 
-class PanelMLResults(InformationCriteria, PanelResults):
+class PanelMLResults(GaussianResults, PanelResults):
     __doc__ = (
         "Results of ``PanelLag``, ``PanelError`` and ``PanelSARAR``."
         + ATTRIBUTES_DOC
@@ -228,19 +201,7 @@ class PanelMLResults(InformationCriteria, PanelResults):
     """
     )
 
-    def __init__(
-        self,
-        model: Any,
-        params: Array,
-        cov: Array,
-        maximum: Maximum,
-        notes: list[str],
-        options: dict[str, Any],
-    ) -> None:
-        scale, ratio = model._likelihood.scale(params), model._likelihood.variance_ratio(params)
-        super().__init__(model, params, cov, scale, ratio, maximum.converged, notes, options)
-        self._llf, self.approximate = float(maximum.value), maximum.approximate
-        self.mle_retvals = {"converged": self.converged, "iterations": maximum.iterations}
+    model: _PanelMaximumLikelihood
 
     @property
     def llf(self) -> float:
@@ -257,8 +218,10 @@ class PanelMLResults(InformationCriteria, PanelResults):
         return super().info_criteria(crit, dk_params + dummies + (self.model.effects == "random"))
 
     def _sample_facts(self) -> Facts:
-        correction = [("Bias correction", "Lee-Yu" if self.model._corrected else "none")]
-        return super()._sample_facts() + correction * bool(self.model._fixed)
+        facts = super()._sample_facts()
+        if self.model._fixed:
+            facts.append(("Bias correction", "Lee-Yu" if self.model._corrected else "none"))
+        return facts
 
     def _method_facts(self) -> Facts:
         return self._likelihood_facts()

@@ -1,21 +1,24 @@
 """What the static panel models share: their data, its checks, and prediction."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_option, counted
+from .._checks import check_flags, check_option, counted, still_there
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.model import SpatialModel
+from ..base.specification import PanelFacts
 from ..data.fixed_effects import EFFECTS, FixedEffects
 from ..data.layout import Layout
 from ..data.panel_layout import Panel
 from ..data.regressors import is_constant
 from ..data.source import Source, Variables, as_source
+from ..estimation.covariance import DriscollKraay, EntityClusters, Nonrobust
 from ..weights.matching import NO_INDEX
 from .sample import Effects, Sample
 
@@ -44,10 +47,11 @@ PARAMETERS_DOC = """
 
 
 class PanelModel(SpatialModel):
-    """A balanced panel. A subclass supplies ``_effects_at``."""
+    """A balanced panel."""
 
     _layout: Panel
     _title: str
+    _covariances = (Nonrobust, EntityClusters, DriscollKraay)
 
     @one_blas_thread
     def __init__(
@@ -120,31 +124,32 @@ class PanelModel(SpatialModel):
         return self._effects
 
     @property
+    @abstractmethod
+    def error_structure(self) -> str:
+        """Where a random effect enters: "baltagi" or "kkp"."""
+
+    @property
+    def _panel_facts(self) -> PanelFacts:
+        return PanelFacts(self._layout, self._effects, self.error_structure)
+
+    @property
     def _fixed(self) -> FixedEffects:
         return FixedEffects.named(self._effects)
 
-    def _sample_with(self, spatial_names: tuple[str, ...], add_constant: bool = False) -> Sample:
-        exog = np.column_stack([np.ones(self.nobs), self.exog]) if add_constant else self.exog
-        to_grid = self._layout.to_grid
-        return Sample(to_grid(exog), to_grid(self.endog), self._operator, spatial_names)
-
     @cached_property
     def _sample(self) -> Sample:
-        return self._sample_with(self._spatial_names)
+        exog, endog = map(self._layout.to_grid, (still_there(self.exog), self.endog))
+        return Sample(exog, endog, self._operator, self._spatial_names)
 
-    def _variant(self, attribute: str, value: Any) -> Self:
-        """The model whose methods agree with a fit that has another option; no fit changes one."""
-        if getattr(self, attribute) == value:
-            return self
-        model = self._with_endog(self.endog)
-        setattr(model, attribute, value)
-        return model
+    @abstractmethod
+    def _effects_at(self, params: Array) -> Effects: ...
 
-    def _effects_at(self, params: Array) -> Effects:
-        raise NotImplementedError
+    @abstractmethod
+    def _variance_ratio(self, params: Array) -> float:
+        """The variance of random effects over that of the innovations."""
 
     def _new_table(self, exog: Any, transform: bool = True) -> pd.DataFrame:
-        table, at = super()._new_table(exog, transform), self._constant_position
+        table, at = self._columns.new_table(exog, transform), self._constant_position
         is_matrix = table.index.name == NO_INDEX and table.shape[1] > len(self._given_names)
         if at is not None and is_matrix and table[at].nunique() == 1:
             return table.drop(columns=at)
@@ -152,9 +157,7 @@ class PanelModel(SpatialModel):
 
     def _spread(self, params: Array, grid: Array) -> Array:
         """A^-1 times each period."""
-        if "rho" not in self._spatial_names:
-            return grid
-        return self._operator.solve(params[len(self.exog_names)], grid.T).T
+        return self._lag.solve(params, grid.T).T if self._lag else grid
 
     def _predict(
         self, params: Array, design: Array, layout: Panel, effects: Array | float, which: str
@@ -168,7 +171,9 @@ class PanelModel(SpatialModel):
     ) -> Array:
         """The "trend", X b plus the effects that go with ``params``, or the "reduced_form", which
         is A^-1 times it. ``exog`` is the full design matrix, on the rows of the model."""
+        check_flags(effects=effects)
         params = self._checked_params(params)
+        still_there(self.exog)
         design = self.exog if exog is None else np.asarray(exog, dtype=float)
         if design.shape != self.exog.shape:
             raise ValueError(

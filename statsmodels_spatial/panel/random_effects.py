@@ -9,13 +9,13 @@ from scipy.linalg import solve_triangular
 
 from .._typing import Array
 from ..data.fixed_effects import FixedEffects
-from ..estimation.likelihood import gaussian_loglike
+from ..estimation.covariance import Covariance, DriscollKraay
+from ..estimation.likelihood import gaussian_loglike, positive_root
 from ..linalg.qr import r_factor, triangular_factor
 from .between import InsideEffects
 from .fixed import FixedLikelihood
-from .likelihood import PanelLikelihood, concentrate, positive_root
+from .likelihood import PanelLikelihood, concentrate
 from .sample import Effects, Sample
-from .sandwich import driscoll_kraay
 
 _TAU_GRID = np.arange(0, 45, 0.25)
 
@@ -25,8 +25,8 @@ class RandomLikelihood(PanelLikelihood):
     tau; the others concentrate it out."""
 
     def __init__(self, sample: Sample, between: InsideEffects) -> None:
-        self.sample, self._between = sample, between
-        self.periods, self.nobs = sample.n_periods, sample.n_periods * sample.n_entities
+        super().__init__(sample, sample.n_periods, sample.n_entities)
+        self._between = between
         self.within = FixedLikelihood(sample, FixedEffects(True, False), corrected=True)
         self._means = np.sqrt(self.periods) * sample.grid.mean(axis=0)
         self._lagged_means = sample.operator.matrix @ self._means
@@ -164,7 +164,7 @@ class RandomLikelihood(PanelLikelihood):
     def _observed_between(self, params: Array) -> Array:
         """The part of the observed information that comes from the entities' means."""
         within = self.within.derivatives(params)[1] * self.within.scale(params)
-        logdet = self.sample.logdet_derivatives(params)[1]
+        logdet = self.logdet_derivatives(params)[1]
         return within / self.scale(params) - self.derivatives(params)[1] - logdet
 
     def _expected_means(self, params: Array) -> Array:
@@ -185,11 +185,11 @@ class RandomLikelihood(PanelLikelihood):
             linear = np.vstack([linear, np.pad(rest, ((0, 0), (k, 0)))])
         return self.within.information_root(params), linear
 
-    def score_variance(self, params: Array, lags: int | None) -> Array:
+    def score_variance(self, params: Array, covariance: Covariance) -> Array:
         """What the robust estimate does not cover of the means keeps the model's variance."""
         within, scale, between = self.within, self.scale(params), self._observed_between(params)
-        if lags is not None:
-            return between + driscoll_kraay(within.period_scores(params), lags) / scale**2
+        if isinstance(covariance, DriscollKraay):
+            return between + covariance.variance(within.period_scores(params)) / scale**2
         resid, design, variances = self._between.units(
             self.sample.lam(params),
             self._tau(params),

@@ -1,20 +1,23 @@
 """Results of the static panel models."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import some, warn
+from .._checks import check_flags, some, still_there, warn
 from .._compat import cache_readonly
 from .._typing import Array
-from ..base.results import Facts, SpatialResults, squared_correlation
+from ..base.results import Facts, Options, SpatialResults, squared_correlation
 from ..data.fixed_effects import FixedEffects
+from ..estimation.covariance import Covariance, DriscollKraay, EntityClusters
+from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
 from ..output.tables import number
+from ..postestimation.normality import jarque_bera
 from ..weights.ids import locate
 from ..weights.matching import NO_INDEX
+from .model import PanelModel
 from .sample import Effects
 
 ATTRIBUTES_DOC = """
@@ -30,37 +33,20 @@ ATTRIBUTES_DOC = """
 
 
 class PanelResults(SpatialResults):
-    """What the results of every static panel have. ``ratio`` is that of random effects."""
+    """What the results of every static panel have."""
+
+    model: PanelModel
 
     def __init__(
-        self,
-        model: Any,
-        params: Array,
-        cov: Array,
-        scale: float,
-        ratio: float,
-        converged: bool,
-        notes: Sequence[str],
-        options: Mapping[str, Any],
+        self, model: PanelModel, estimate: Estimate, covariance: Covariance, options: Options
     ) -> None:
-        super().__init__(
-            model,
-            params,
-            cov,
-            scale,
-            cov_type=options["cov_type"],
-            use_t=options["use_t"],
-            converged=converged,
-            notes=notes,
-            fit_options=options,
-        )
-        self._title, self._ratio = model._title, ratio
-        self._by_entity, self._by_period = model._effects_at(params)
-        if self.cov_type == "cluster":
-            self.df_resid_inference = model._layout.n_entities - 1
-        elif self.cov_type == "driscoll-kraay":
-            self.df_resid_inference = model._layout.n_periods - 1
-            self.cov_kwds["maxlags"] = options["maxlags"]
+        super().__init__(model, estimate, covariance, options)
+        self._title, self._ratio = model._title, model._variance_ratio(self.params)
+        self._by_entity, self._by_period = model._effects_at(self.params)
+
+    @property
+    def _variance_ratio(self) -> float:
+        return self._ratio
 
     @property
     def _effects_grid(self) -> Array:
@@ -110,9 +96,7 @@ class PanelResults(SpatialResults):
 
     def _in_sample(self, which: str, effects: bool = True) -> Array:
         model, offset = self.model, self._effects_grid * effects
-        if model.exog is None:
-            raise ValueError("The data was removed from these results. Give predict the data.")
-        return model._predict(self.params, model.exog, model._layout, offset, which)
+        return model._predict(self.params, still_there(model.exog), model._layout, offset, which)
 
     @cache_readonly
     def trend(self) -> Array:
@@ -146,6 +130,7 @@ class PanelResults(SpatialResults):
         effects : bool
             Include the estimated effects. Time effects exist only for the periods of the fit.
         """
+        check_flags(effects=effects)
         model = self.model
         if exog is None:
             return model.data.wrap_output(self._in_sample(which, effects), "rows")
@@ -160,7 +145,7 @@ class PanelResults(SpatialResults):
                     "rows with a period whose effect should apply, or pass effects=False."
                 )
             offset = offset + self._by_period[known, None]
-        design = model._new_exog(table, layout.lag, transform)
+        design = model._columns.evaluate(table, layout.lag, transform)
         values = model._predict(self.params, design, layout, offset, which)
         return values if table.index.name == NO_INDEX else pd.Series(values, table.index)
 
@@ -212,14 +197,12 @@ class PanelResults(SpatialResults):
                 f"The Durbin-Watson statistic takes the periods in the order {some(layout.periods)}"
                 ". Use numbers, dates or an ordered categorical for time if that is wrong."
             )
-        grid = layout.to_grid(self.resid)
+        grid = layout.to_grid(still_there(self.resid))
         return float(np.sum(np.diff(grid, axis=0) ** 2) / np.sum((grid - grid.mean(axis=0)) ** 2))
 
     def test_normality(self) -> HypothesisTest:
         """The Jarque-Bera test on the innovations; see ``normality_test``."""
-        from ..stats.residuals import normality_test
-
-        return normality_test(self)
+        return jarque_bera(self.model._layout.to_grid(still_there(self.resid)))
 
     def _simulate_endog(self, rng: np.random.Generator) -> Array:
         """A response drawn from the fitted model; random effects are drawn anew."""
@@ -237,7 +220,7 @@ class PanelResults(SpatialResults):
 
     def _sample_facts(self) -> Facts:
         model, effects = self.model, self.model.effects
-        if effects == "random" and "lambda" in model._spatial_names:
+        if effects == "random" and model._error:
             effects += f" ({model.error_structure})"
         facts = super()._sample_facts()
         sizes = [
@@ -267,11 +250,13 @@ class PanelResults(SpatialResults):
         notes = super()._notes()
         if self.model.effects == "random" and self._ratio == 0:
             notes.append("The variance of the effects is estimated at its lower bound, zero.")
-        by_period = self.cov_type == "driscoll-kraay"
-        if by_period:
-            notes.append(f"Driscoll-Kraay covariance with maxlags={self.cov_kwds['maxlags']}.")
-        outside = "lambda" in self.model._spatial_names and self.model.error_structure == "baltagi"
-        if self.model.effects == "random" and (by_period or self.cov_type == "cluster" and outside):
+        return notes
+
+    def _covariance_notes(self) -> list[str]:
+        notes, model = super()._covariance_notes(), self.model
+        outside = model._error and model.error_structure == "baltagi"
+        by_entity, by_period = (self.cov_type == c.name for c in (EntityClusters, DriscollKraay))
+        if model.effects == "random" and (by_period or (by_entity and outside)):
             notes.append(
                 "The covariance of the entities' means rests on the model, so the standard errors "
                 "of the intercept and of regressors that are constant over time are not robust."

@@ -81,13 +81,3 @@ class Sample:
         return np.dstack(
             [exog, (self.operator.matrix @ self.operator.solve(float(params[self.k]), signal)).T]
         )
-
-    def logdet(self, theta: Array) -> float:
-        """ln|A| + ln|B|."""
-        return sum(self.operator.logdet.value(float(value)) for value in theta)
-
-    def logdet_derivatives(self, params: Array) -> tuple[Array, Array]:
-        """The gradient and Hessian of ``logdet`` with respect to all the parameters."""
-        terms = [self.operator.expansion(float(value)).values[1:] for value in params[self.k :]]
-        slope, curvature = -np.pad(np.transpose(terms), ((0, 0), (self.k, 0)))
-        return slope, np.diag(curvature)

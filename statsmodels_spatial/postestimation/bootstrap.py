@@ -1,14 +1,11 @@
 """The parametric bootstrap."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_alpha, check_count, check_option, counted, warn, without_warnings
-from .._compat import unwrap
+from .._checks import check_alpha, check_option, counted, warn
 from .._parallel import replicate
 from .._typing import Array, Seed
 from ..exceptions import ConvergenceWarning
@@ -67,25 +64,15 @@ class Bootstrap(Summarizable):
 
 
 def bootstrap(
-    results: Any,
+    refit: Callable[[np.random.Generator], Array | str],
+    estimates: pd.Series,
     nrep: int,
-    statistic: Callable[[Any], Any] | None,
     rng: Seed,
     n_jobs: int | None,
     disp: bool,
 ) -> Bootstrap:
-    """Refit ``nrep`` times, through the results' ``_simulate_endog`` and ``_fit_options``."""
-    check_count("nrep", nrep, 2)
-    model = results.model
-    if model.endog is None:
-        raise ValueError("The bootstrap needs the data, which remove_data has dropped. Fit again.")
-    estimates = pd.Series(results.params, model.data.param_names)
-    if statistic is not None:
-        with without_warnings():  # the statistic expects labelled results, which only fit gives
-            estimates = pd.Series(statistic(model.fit(**results._fit_options)), dtype=float)
-    outcomes = replicate(
-        partial(_refit, results, statistic), nrep, rng=rng, n_jobs=n_jobs, disp=disp
-    )
+    """``refit`` gives the statistic for one simulated response, or the reason why there is none."""
+    outcomes = replicate(refit, nrep, rng=rng, n_jobs=n_jobs, disp=disp)
     failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if failures:
         message = f"{len(failures):,} of {nrep:,} refits failed, the first because: {failures[0]}"
@@ -94,19 +81,3 @@ def bootstrap(
         warn(f"{message} They are left out, so the spread may be understated.", ConvergenceWarning)
     draws = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
     return Bootstrap(estimates, draws, len(failures))
-
-
-def _refit(
-    results: Any, statistic: Callable[[Any], Any] | None, generator: np.random.Generator
-) -> Array | str:
-    """The statistic for one simulated response, or the reason why there is none."""
-    with without_warnings():
-        endog = results._simulate_endog(generator)
-        try:
-            refit = results.model._with_endog(endog).fit(**results._fit_options)
-            if not getattr(refit, "converged", True):
-                return "It did not converge."
-            values = unwrap(refit).params if statistic is None else statistic(refit)
-        except (ValueError, np.linalg.LinAlgError) as error:
-            return str(error)
-    return pd.Series(values, dtype=float).to_numpy()

@@ -182,12 +182,9 @@ def linear_impacts(
     max_power = selector.shape[1] - 1
     at = names.index("rho") if "rho" in names else None
     rho = 0.0 if at is None else float(params[at])
-    if not operator.contains(rho):
-        low, high = operator.interval
-        raise ValueError(
-            f"There are no impacts, because rho = {rho:.4g} is outside its admissible interval "
-            f"({low:.4g}, {high:.4g}). Check the specification and the weights."
-        )
+    operator.check(
+        "rho", rho, ", so there are no impacts. Check the specification and the weights."
+    )
     values, slopes = map(with_indirect, multipliers(operator, rho, max_power))
     coefficients = selector @ params
     estimates = values @ coefficients.T

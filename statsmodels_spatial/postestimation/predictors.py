@@ -54,11 +54,10 @@ class Trend:
     def warn_if_inadmissible(self) -> None:
         for name, value in self.theta.items():
             if not self.operators[name].contains(value):
-                low, high = self.operators[name].interval
                 warn(
-                    f"{name} = {value:.4g} is outside the admissible interval ({low:.4g}, "
-                    f"{high:.4g}) of these weights, so the predictions are unreliable. Check the "
-                    "specification and the scale of the weights."
+                    f"With these weights {self.operators[name].describe(name, value)}, so the "
+                    "predictions are unreliable. Check the specification and the scale of the "
+                    "weights."
                 )
 
     def _filter(self, name: str, theta: Mapping[str, float]) -> Sparse:

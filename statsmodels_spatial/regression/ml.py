@@ -3,28 +3,19 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-from statsmodels.base.model import LikelihoodModel
+from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_count, check_option
-from .._progress import progress_bar
+from .._checks import still_there
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..base.model import SpatialModel
-from ..base.results import SpatialResultsWrapper
+from ..base.cross_section import LinearCrossSection
+from ..base.gaussian import GaussianModel
+from ..base.specification import Specification
 from ..data.layout import CrossSection
 from ..data.source import as_source
-from ..estimation.likelihood import (
-    Likelihood,
-    covariance_from_root,
-    information_root,
-    report_problems,
-)
-from ..estimation.score_forms import ScoreForms
-from ..linalg.maximize import maximize
-from ..linalg.operator import Operator
-from ..postestimation.prediction import CrossSectionPredictor
+from ..estimation.covariance import HC0, Covariance, Nonrobust
 from ..weights.core import Weights
+from .likelihood import CrossSectionLikelihood
 from .ml_results import SpatialMLResults
 
 PARAMETERS_DOC = """
@@ -50,8 +41,9 @@ PARAMETERS_DOC = """
     """
 
 
-class _MaximumLikelihood(CrossSectionPredictor, SpatialModel, LikelihoodModel):
+class _MaximumLikelihood(LinearCrossSection, GaussianModel):
     _title: str
+    _covariances = (Nonrobust, HC0)
     _default_durbin: bool | None = False
 
     def __init__(
@@ -69,101 +61,20 @@ class _MaximumLikelihood(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         durbin = self._default_durbin if durbin is None else durbin
         self._prepare(source, CrossSection(source, w, ids, standardize), durbin, missing)
 
-    @cached_property
-    def _operators(self) -> list[Operator]:
-        return [self._operator] * len(self._spatial_names)
+    def _specify(self) -> Specification:
+        return self._gaussian_specification()
 
     @cached_property
-    def _likelihood(self) -> Likelihood:
-        has_lag = "rho" in self._spatial_names
-        lagged = [self._operator.matrix @ self.endog] if has_lag else []
-        block = np.column_stack([self.exog, *lagged, self.endog])
-        has_error = "lambda" in self._spatial_names
-        error_lag = self._operators[-1].matrix @ block if has_error else None
-        return Likelihood(block, error_lag, has_lag, self.nobs)
+    def _likelihood(self) -> CrossSectionLikelihood:
+        return CrossSectionLikelihood(still_there(self.endog), self.exog, self._lag, self._error)
 
-    def _split(self, params: Array) -> tuple[Array, float, float]:
-        """The coefficients, rho and lambda; an absent parameter is zero."""
-        k = len(self.exog_names)
-        spatial = dict(zip(self._spatial_names, params[k:], strict=True))
-        return params[:k], spatial.get("rho", 0.0), spatial.get("lambda", 0.0)
-
-    def _theta(self, params: Array) -> Array:
-        return params[len(self.exog_names) :]
-
-    def _filter(self, lam: float, values: Array) -> Array:
-        return values - lam * (self._operators[-1].matrix @ values) if lam else values
-
-    def _innovations(self, params: Array) -> Array:
-        beta, rho, lam = self._split(params)
-        return self._filter(lam, self.endog - rho * self._layout.lag(self.endog) - self.exog @ beta)
-
-    def _logdet_terms(self, params: Array) -> Array:
-        """ln|A|, tr G and tr G^2 (rows), in the column of each spatial parameter."""
-        pairs = zip(self._operators, self._theta(params), strict=True)
-        terms = np.array([operator.expansion(value).values for operator, value in pairs]).T
-        return np.pad(terms, ((0, 0), (len(self.exog_names), 0)))
-
-    def loglike(self, params: Any) -> float:
-        """The log-likelihood, with the variance concentrated out; -inf outside the interval."""
-        params = self._checked_params(params)
-        pairs = list(zip(self._operators, self._theta(params), strict=True))
-        if not all(operator.contains(value) for operator, value in pairs):
-            return -np.inf
-        return self._likelihood.value(params) + sum(op.logdet.value(value) for op, value in pairs)
-
-    def score(self, params: Any) -> Array:
-        """The gradient of ``loglike``."""
-        params = self._checked_params(params)
-        return self._likelihood.score(params) - self._logdet_terms(params)[1]
-
-    def hessian(self, params: Any) -> Array:
-        """The Hessian of ``loglike``."""
-        params = self._checked_params(params)
-        return self._likelihood.hessian(params) - np.diag(self._logdet_terms(params)[2])
-
-    def information(self, params: Any) -> Array:
-        """The expected information, whose inverse is the default covariance."""
-        params = self._checked_params(params)
-        root = self._information_root(params, self._mean_slopes(params))
-        return root.T @ root
-
-    def _mean_slopes(self, params: Array) -> Array:
-        beta, rho, lam = self._split(params)
-        columns = self.exog
-        if "rho" in self._spatial_names:
-            expected_lag = self._layout.lag(self._operator.solve(rho, self.exog @ beta))
-            columns = np.column_stack([columns, expected_lag])
-        return self._filter(lam, columns)
-
-    def _information_root(self, params: Array, mean_slopes: Array) -> Array:
-        forms = ScoreForms(self._operators, self._theta(params))
-        return information_root(
-            mean_slopes,
-            len(self.exog_names),
-            self._likelihood.scale(params),
-            forms.traces(),
-            forms.trace_products(),
-            self.nobs,
-        )
-
-    def _sandwich(self, params: Array, mean_slopes: Array) -> Array:
-        """H^-1 V H^-1, with V the variance of the score when each error has its own variance."""
-        k, resid = len(self.exog_names), self._innovations(params)
-        forms = ScoreForms(self._operators, self._theta(params))
-        diagonal, between = forms.heteroskedastic_moments(resid)
-        scores = np.zeros((self.nobs, len(params)))
-        scores[:, : mean_slopes.shape[1]] = mean_slopes * resid[:, None]
-        scores[:, k:] += diagonal - np.outer(resid**2, forms.traces() / self.nobs)
-        meat = scores.T @ scores
-        meat[k:, k:] += between
-        hessian = self.hessian(params)
-        units = np.sqrt(np.abs(np.diag(hessian)))
-        bread = np.linalg.inv(hessian / np.outer(units, units)) / np.outer(units, units)
-        return bread @ meat @ bread / self._likelihood.scale(params) ** 2
+    def _cov_params(self, params: Array, covariance: Covariance) -> Array:
+        if isinstance(covariance, HC0):
+            return self._likelihood.sandwich(params)
+        return super()._cov_params(params, covariance)
 
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         start_params: Any = None,
         *,
@@ -172,7 +83,7 @@ class _MaximumLikelihood(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         exact: bool = False,
         maxiter: int = 100,
         disp: bool = False,
-    ) -> SpatialResultsWrapper:
+    ) -> ResultsWrapper:
         """Maximise the likelihood.
 
         Parameters
@@ -196,28 +107,10 @@ class _MaximumLikelihood(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         -------
         SpatialMLResults
         """
-        check_option("cov_type", cov_type, ("nonrobust", "HC0"))
-        check_count("maxiter", maxiter)
-        start = None if start_params is None else self._theta(self._checked_params(start_params))
-        with progress_bar(disp, type(self).__name__) as tick:
-            maximum = maximize(
-                self._likelihood.profile,
-                self._operators,
-                start=start,
-                exact=exact,
-                maxiter=maxiter,
-                tick=tick,
-            )
-            params = self._likelihood.params_at(maximum.theta)
-            slopes = self._mean_slopes(params)
-            if cov_type == "HC0":
-                cov = self._sandwich(params, slopes)
-            else:
-                cov = covariance_from_root(self._information_root(params, slopes))
-            tick()
-        notes = report_problems(maximum, self._spatial_names, self._operators)
-        options = {"cov_type": cov_type, "use_t": use_t, "exact": exact, "maxiter": maxiter}
-        return SpatialResultsWrapper(SpatialMLResults(self, params, cov, maximum, notes, options))
+        covariance = self._covariance(cov_type)
+        estimate = self._maximize(start_params, covariance, exact, maxiter, disp)
+        options = {"use_t": use_t, "exact": exact, "maxiter": maxiter}
+        return SpatialMLResults(self, estimate, covariance, options)._labelled()
 
 
 class SpatialLag(_MaximumLikelihood):
@@ -276,9 +169,6 @@ class SARAR(_MaximumLikelihood):
         if w_error is not None:
             self.w_error = self._layout.align(w_error, standardize, "w_error")
 
-    @cached_property
-    def _operators(self) -> list[Operator]:
-        return [
-            self._operator,
-            self._operator if self.w_error is self.w else Operator(self.w_error),
-        ]
+    @property
+    def _error_weights(self) -> Weights:
+        return self.w_error

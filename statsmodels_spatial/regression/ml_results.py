@@ -1,20 +1,26 @@
 """Results of the cross-section maximum likelihood models."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._compat import cache_readonly
 from .._typing import Array
-from ..base.results import Facts, InformationCriteria, SpatialResults, squared_correlation
-from ..linalg.maximize import Maximum
+from ..base.cross_section import LinearCrossSectionResults
+from ..base.gaussian import GaussianResults
+from ..base.results import Facts, Options, squared_correlation
+from ..estimation.covariance import Covariance
+from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
 from ..output.tables import number
-from ..postestimation.prediction import CrossSectionPredictions
+
+if TYPE_CHECKING:
+    from .ml import _MaximumLikelihood
 
 
-class SpatialMLResults(CrossSectionPredictions, InformationCriteria, SpatialResults):
+class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
     """Results of ``SpatialLag``, ``SpatialError``, the Durbin models and ``SARAR``.
 
     Attributes
@@ -28,41 +34,25 @@ class SpatialMLResults(CrossSectionPredictions, InformationCriteria, SpatialResu
         Whether the log-determinant was approximated, which happens only above 100,000 regions.
     """
 
+    model: _MaximumLikelihood
+
     def __init__(
         self,
-        model: Any,
-        params: Array,
-        cov: Array,
-        maximum: Maximum,
-        notes: Sequence[str],
-        options: Mapping[str, Any],
+        model: _MaximumLikelihood,
+        estimate: Estimate,
+        covariance: Covariance,
+        options: Options,
     ) -> None:
-        likelihood = model._likelihood
-        super().__init__(
-            model,
-            params,
-            cov,
-            likelihood.scale(params),
-            cov_type=options["cov_type"],
-            use_t=options["use_t"],
-            converged=maximum.converged,
-            notes=notes,
-            fit_options=options,
+        super().__init__(model, estimate, covariance, options)
+        self._title = model._title
+        self._llf_ols = float(
+            model._likelihood.profile(np.zeros((1, len(model._spatial_terms))))[0]
         )
-        self._title, self._llf = model._title, maximum.value
-        self._llf_ols = float(likelihood.profile(np.zeros((1, len(maximum.theta))))[0])
-        self.approximate = maximum.approximate
-        self.mle_retvals = {"converged": self.converged, "iterations": maximum.iterations}
-
-    @property
-    def llf(self) -> float:
-        """The log-likelihood."""
-        return self._llf
 
     @cache_readonly
     def resid(self) -> Array:
         """The innovations e, which are independent if the model is right."""
-        return self.model._innovations(self.params)
+        return self.model._likelihood.innovations(self.params)
 
     @cache_readonly
     def prsquared(self) -> float:
@@ -79,13 +69,6 @@ class SpatialMLResults(CrossSectionPredictions, InformationCriteria, SpatialResu
             2 * (self.llf - self._llf_ols),
             len(names),
         )
-
-    def _simulate_endog(self, rng: np.random.Generator) -> Array:
-        """A response drawn from the fitted model."""
-        model = self.model
-        _, rho, lam = model._split(self.params)
-        errors = model._operators[-1].solve(lam, rng.normal(0, np.sqrt(self.scale), self.nobs))
-        return model._operator.solve(rho, self.trend + errors)
 
     def _fit_facts(self) -> Facts:
         return [

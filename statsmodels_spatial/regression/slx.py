@@ -1,27 +1,34 @@
 """Least squares with spatially lagged regressors."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from statsmodels.base.wrapper import populate_wrapper
-from statsmodels.regression.linear_model import OLS, OLSResults, RegressionResultsWrapper
+from statsmodels.regression.linear_model import (
+    OLS,
+    OLSResults,
+    RegressionResults,
+    RegressionResultsWrapper,
+)
 
-from .._checks import check_option
+from .._checks import UndefinedError, check_flags, check_option, still_there
 from .._compat import register_row_data, unwrap
+from .._saved import Saved
 from .._typing import Array
-from ..base.model import SpatialModel
-from ..base.results import Facts, SpatialResultsMixin, SpatialResultsWrapper
+from ..base.cross_section import LinearCrossSection, LinearCrossSectionResults
+from ..base.gaussian import NORMAL
+from ..base.results import Facts, SpatialResultsWrapper
+from ..base.specification import Specification
 from ..data.layout import CrossSection
 from ..data.source import as_source
 from ..estimation.likelihood import gaussian_loglike, triangular_factor
-from ..formula.text import names_in
 from ..output.hypothesis import HypothesisTest
-from ..postestimation.prediction import CrossSectionPredictions, CrossSectionPredictor
 from .ml import PARAMETERS_DOC
 
 
-class SLX(CrossSectionPredictor, SpatialModel, OLS):
+class SLX(LinearCrossSection, OLS):
     __doc__ = "Spatially lagged regressors, y = X b + W X t + e, by least squares." + PARAMETERS_DOC
 
     def __init__(
@@ -43,17 +50,20 @@ class SLX(CrossSectionPredictor, SpatialModel, OLS):
         register_row_data(self, "pinv_wexog", "wendog", "wexog", "weights")
         self.initialize()
 
+    def _specify(self) -> Specification:
+        return self._specification("continuous", "least squares", NORMAL)
+
     def initialize(self) -> None:
         """Set what statsmodels' linear models derive from the data."""
         super().initialize()
         self.rank = len(self.exog_names)
 
-    def _with_endog(self, endog: Array) -> "SLX":
+    def _with_endog(self, endog: Array) -> Self:
         model = super()._with_endog(endog)
         model.initialize()
         return model
 
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         method: str = "qr",
         cov_type: str = "nonrobust",
@@ -69,16 +79,19 @@ class SLX(CrossSectionPredictor, SpatialModel, OLS):
         SLXResults
         """
         check_option("method", method, ("qr", "pinv"))
+        check_flags(use_t=use_t)
         q, r = np.linalg.qr(self.exog)
         self.pinv_wexog = solve_triangular(r, q.T)
         self.normalized_cov_params = self.pinv_wexog @ self.pinv_wexog.T
         self.wexog_singular_values = np.linalg.svd(r, compute_uv=False)
-        options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "use_t": use_t}
         params = solve_triangular(r, q.T @ self.endog)
-        results = SLXResults(self, params, self.normalized_cov_params, **options)
-        results._fit_options = options
-        register_row_data(results, "trend", "reduced_form")
-        return SLXResultsWrapper(results)
+        # statsmodels takes use_t out of the dictionary that it is given.
+        keywords = None if cov_kwds is None else dict(cov_kwds)
+        results = SLXResults(
+            self, params, self.normalized_cov_params, 1.0, cov_type, keywords, use_t
+        )
+        results._remember(cov_kwds)
+        return results._labelled()
 
     def information(self, params: Any) -> Array:
         """The expected information."""
@@ -102,11 +115,43 @@ class SLX(CrossSectionPredictor, SpatialModel, OLS):
         return OLS(self.data.orig_endog, self.data.orig_exog).fit_regularized(*args, **kwargs)
 
 
-class SLXResults(CrossSectionPredictions, SpatialResultsMixin, OLSResults):
+class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
     """statsmodels' OLS results, with impacts and spatial predictions."""
 
     _title = "SLX Model Results"
     _method = "Least squares"
+    model: SLX
+
+    def _labelled(self) -> "SLXResultsWrapper":
+        return SLXResultsWrapper(self)
+
+    def _remember(self, cov_kwds: Mapping[str, object] | None) -> None:
+        """Complete results that statsmodels' own constructor has made."""
+        keywords = None if cov_kwds is None else dict(cov_kwds)
+        self._fit_options = {"cov_type": self.cov_type, "cov_kwds": keywords, "use_t": self.use_t}
+        register_row_data(self, "trend", "reduced_form", "het_scale")
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: object
+    ) -> "SLXResults":
+        """The same fit with another covariance, as in statsmodels."""
+        check_flags(use_t=use_t)
+        results = super().get_robustcov_results(cov_type, use_t, **kwargs)
+        if results is not self:
+            results._remember(kwargs)
+        return results
+
+    def remove_data(self) -> None:
+        """Drop the data arrays. The estimates, ``summary`` and ``impacts`` keep working."""
+        super().remove_data()
+        self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if k not in ("groups", "time")}
+        self._fit_options = {}  # they may hold the groups too, and nothing can be refitted now
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_fit_options" not in state:  # format 1, after get_robustcov_results
+            derived = ("use_t", "adjust_df", "description")
+            self._remember({k: v for k, v in self.cov_kwds.items() if k not in derived})
 
     @property
     def prsquared(self) -> float:
@@ -118,8 +163,8 @@ class SLXResults(CrossSectionPredictions, SpatialResultsMixin, OLSResults):
         """The likelihood ratio test against OLS without the spatial lags."""
         plain = self._unlagged()
         if plain.all():
-            raise ValueError("The model has no spatial lags, so it is OLS already.")
-        r = triangular_factor(self.model.exog[:, plain], self.model.endog[:, None])
+            raise UndefinedError("The model has no spatial lags, so it is OLS already.")
+        r = triangular_factor(still_there(self.model.exog)[:, plain], self.model.endog[:, None])
         statistic = 2 * (self.llf - float(gaussian_loglike(r[-1, -1] ** 2, self.nobs)))
         return HypothesisTest._chi2(
             "Likelihood ratio test against OLS",
@@ -128,8 +173,14 @@ class SLXResults(CrossSectionPredictions, SpatialResultsMixin, OLSResults):
             int((~plain).sum()),
         )
 
-    def compare_lm_test(self, restricted: Any, demean: bool = True, use_lr: bool = False) -> Any:
+    def compare_lm_test(
+        self,
+        restricted: RegressionResults | RegressionResultsWrapper,
+        demean: bool = True,
+        use_lr: bool = False,
+    ) -> Any:
         """statsmodels' LM test against a restricted fit, which may have pandas labels."""
+        check_flags(demean=demean, use_lr=use_lr)
         return super().compare_lm_test(unwrap(restricted), demean, use_lr)
 
     def get_influence(self) -> Any:
@@ -138,10 +189,7 @@ class SLXResults(CrossSectionPredictions, SpatialResultsMixin, OLSResults):
         return unwrap(OLS(data.orig_endog, data.orig_exog).fit(method="qr")).get_influence()
 
     def _unlagged(self) -> Array:
-        return np.array(["W" not in names_in(name)[1] for name in self.model.exog_names])
-
-    def _simulate_endog(self, rng: np.random.Generator) -> Array:
-        return self.fittedvalues + rng.normal(0, np.sqrt(self.scale), int(self.nobs))
+        return ~np.isin(self.model.exog_names, self.model._specify().spatial_lags)
 
     def _fit_facts(self) -> Facts:
         values = {
@@ -161,7 +209,7 @@ class SLXResults(CrossSectionPredictions, SpatialResultsMixin, OLSResults):
         return facts
 
 
-class SLXResultsWrapper(RegressionResultsWrapper):
+class SLXResultsWrapper(Saved, RegressionResultsWrapper):
     """Puts the caller's labels on the arrays of the results."""
 
     _wrap_attrs = {**RegressionResultsWrapper._wrap_attrs, **SpatialResultsWrapper._wrap_attrs}

@@ -1,21 +1,16 @@
 """Several fitted models side by side."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import RegressionResults
-from statsmodels.robust.robust_linear_model import RLMResults
 
-from .._checks import check_count, some
-from .._compat import unwrap
-from ..base.results import SpatialResultsMixin
+from .._checks import check_count, check_flags, some
+from ..base.statsmodels_view import view_of
+from ..base.view import Fit, FitView, is_fit
 from ..output.tables import Summarizable, Summary, Table, number
 from ..postestimation.impacts import KINDS
-from .fitted import model_of, model_with_data
-from .kinds import initial_periods, is_results, likelihood_kind, log_likelihood
 
 _FIT_LABELS = {"nobs": "No. Observations", "llf": "Log-Likelihood", "aic": "AIC", "bic": "BIC"}
 _STAR_LEVELS = (0.1, 0.05, 0.01)
@@ -114,7 +109,7 @@ class Comparison(Summarizable):
 
 
 def compare(
-    results: Iterable[Any] | Mapping[Any, Any],
+    results: Iterable[Fit] | Mapping[Hashable, Fit],
     *,
     impacts: bool = True,
     stars: bool = True,
@@ -141,6 +136,7 @@ def compare(
         It prints as text; see ``as_html``, ``as_latex``, ``as_csv`` and ``summary_frame``.
     """
     check_count("decimals", decimals, 0)
+    check_flags(impacts=impacts, stars=stars)
     fits = _named(results)
     blocks: dict[str, Blocks] = {}
     measures, notes = {}, []
@@ -148,15 +144,15 @@ def compare(
         try:
             blocks[name], measures[name] = {"params": _coefficients(fit)}, _criteria(fit)
         except TypeError:  # statsmodels computes these on demand, from data that may be gone
-            model_with_data(fit)
+            fit.with_data()
             raise
-        if not getattr(fit, "converged", True):
+        if not fit.converged:
             notes.append(f"{name} did not converge; do not rely on its estimates.")
         try:
-            blocks[name] |= _impacts(fit, blocks[name]["params"]) if impacts else {}
+            blocks[name] |= _impacts(fit) if impacts else {}
         except (NotImplementedError, ValueError) as error:
             notes.append(f"{name} has no impacts. {error}")
-        if "total" in blocks[name] and initial_periods(fit.model):
+        if "total" in blocks[name] and fit.spec.initial_periods:
             notes.append(f"The impacts of {name} are those of the short run.")
     criteria = pd.DataFrame(measures)
     has_likelihood = criteria.loc["llf"].notna()
@@ -174,64 +170,43 @@ def compare(
     return Comparison(frame, len(groups) <= 1, notes, bool(stars), decimals)
 
 
-def _named(results: Any) -> dict[str, Any]:
-    if is_results(results) or isinstance(results, str) or not np.iterable(results):
+def _named(results: Iterable[Fit] | Mapping[Hashable, Fit]) -> dict[str, FitView]:
+    if is_fit(results) or isinstance(results, str) or not np.iterable(results):
         raise TypeError("compare needs a list or a dict of fits, as in compare([ols, lag]).")
-    fits = list(results.values() if isinstance(results, Mapping) else results)
-    names = [type(model_of(fit)).__name__ for fit in fits]
+    fits = list(map(view_of, results.values() if isinstance(results, Mapping) else results))
+    names = [fit.name for fit in fits]
     if not fits:
         raise ValueError("There is nothing to compare. Give at least one fit.")
     if isinstance(results, Mapping):
         names = [str(name) for name in results]
     counts = Counter(names)
     names = [name if counts[name] == 1 else f"{name} ({i})" for i, name in enumerate(names, 1)]
-    return dict(zip(names, map(unwrap, fits), strict=True))
+    return dict(zip(names, fits, strict=True))
 
 
-def _coefficients(fit: Any) -> pd.DataFrame:
-    names = [str(name) for name in fit.model.data.param_names]
-    if (
-        np.shape(fit.params) != (len(names),)
-        or len(set(names)) < len(names)
-        or not hasattr(fit, "bse")
-    ):
+def _coefficients(fit: FitView) -> pd.DataFrame:
+    names, estimates = [str(name) for name in fit.param_names], fit.estimates()
+    if not len(estimates) == len(set(names)) == len(names):
         raise ValueError(
             f"compare needs one estimate and standard error for each of a set of distinct names, "
-            f"which this {type(fit.model).__name__} fit ({some(names)}) does not have."
+            f"which this {fit.name} fit ({some(names)}) does not have."
         )
-    return pd.DataFrame(np.column_stack([fit.params, fit.bse, fit.pvalues]), names, _COLUMNS)
+    return pd.DataFrame(estimates, names, _COLUMNS)
 
 
-def _impacts(fit: Any, coefficients: pd.DataFrame) -> Blocks:
-    if isinstance(fit, SpatialResultsMixin):
-        frame = fit.impacts().summary_frame()
-        return {
-            kind: frame[[kind + end for end in _COLUMNS]].set_axis(_COLUMNS, axis=1)
-            for kind in KINDS
-        }
-    own = coefficients
-    if (constant := fit.model.data.const_idx) is not None:
-        own = own.drop(index=own.index[constant])
-    if type(fit.model).__name__ in ("Probit", "Logit") and fit.model.exog is not None:
-        effects = fit.get_margeff()
-        columns = [effects.margeff, effects.margeff_se, effects.pvalues]
-        own = pd.DataFrame(np.column_stack(columns), own.index, _COLUMNS)
-    elif not isinstance(fit, RegressionResults | RLMResults):
-        raise NotImplementedError("They are known for linear, probit and logit models only.")
-    none = pd.DataFrame([[0.0, 0.0, 1.0]], own.index, _COLUMNS)
-    return {"direct": own, "indirect": none, "total": own}
+def _impacts(fit: FitView) -> Blocks:
+    frame = fit.impacts()
+    return {
+        kind: frame[[kind + end for end in _COLUMNS]].set_axis(_COLUMNS, axis=1) for kind in KINDS
+    }
 
 
-def _criteria(fit: Any) -> pd.Series:
-    llf = log_likelihood(fit)
-    # For a GLM statsmodels' bic may be based on the deviance; bic_llf never is.
-    names = ("aic", "bic_llf" if hasattr(type(fit), "bic_llf") else "bic")
-    values = [np.nan if np.isnan(llf) else getattr(fit, name, np.nan) for name in names]
-    nobs = fit.nobs if hasattr(fit, "nobs") else len(fit.model.endog)
-    return pd.Series([nobs, llf, *values], list(_FIT_LABELS), dtype=float)
+def _criteria(fit: FitView) -> pd.Series:
+    values = (np.nan, np.nan) if np.isnan(fit.llf) else fit.criteria()
+    return pd.Series([fit.nobs, fit.llf, *values], list(_FIT_LABELS), dtype=float)
 
 
-def _comparable_groups(fits: Mapping[str, Any]) -> list[list[str]]:
+def _comparable_groups(fits: Mapping[str, FitView]) -> list[list[str]]:
     groups: list[list[str]] = []
     for name, fit in fits.items():
         for group in groups:
@@ -243,12 +218,12 @@ def _comparable_groups(fits: Mapping[str, Any]) -> list[list[str]]:
     return groups
 
 
-def _same_data(a: Any, b: Any) -> bool:
-    if a.nobs != b.nobs or likelihood_kind(a) != likelihood_kind(b):
+def _same_data(a: FitView, b: FitView) -> bool:
+    if a.nobs != b.nobs or a.spec.likelihood != b.spec.likelihood:
         return False
-    first, second = a.model.endog, b.model.endog
-    if first is None or second is None:  # after remove_data only the name is left
-        return bool(a.model.endog_names == b.model.endog_names)
+    if not (a.has_data and b.has_data):  # after remove_data only the name is left
+        return bool(a.endog_name == b.endog_name)
+    first, second = a.endog, b.endog
     gap = np.abs(np.sort(first, axis=None) - np.sort(second, axis=None)).max()
     return bool(gap <= 1e-9 * np.ptp(first))
 

@@ -1,4 +1,4 @@
-"""The weights that belong to the rows of a fitted model or of a variable."""
+"""The weights that belong to the rows of a fit or of a variable."""
 
 from typing import Any
 
@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import counted, some
-from .._compat import unwrap
 from .._typing import Array
+from ..base.view import FitView
 from ..data.layout import CrossSection
 from ..data.source import Source, as_table
 from ..weights.core import Weights, as_weights
@@ -22,22 +22,22 @@ class _Rows(Source):
         self.table, self.rows = table, rows
 
 
-def matched_weights(results: Any, w: Any, ids: Any, standardize: str | None) -> Weights:
+def matched_weights(fit: FitView, w: Any, ids: Any, standardize: str | None) -> Weights:
     """``w`` with a unit for each row of a fitted cross-section model, in the order of those rows.
 
-    ``results`` comes from statsmodels or from this package; for the latter ``w=None`` means the
-    model's own weights. Units without a row are cut, with the warning that a model would give.
+    For a spatial model ``w=None`` means its own weights. Units without a row are cut, with the
+    warning that a model would give.
     """
-    model = model_with_data(results)
-    layout = getattr(model, "_layout", None)
+    layout = fit.with_data().spec.layout
     if layout is None:
         weights = as_weights(w, standardize)
-        return _match(_statsmodels_rows(model, weights), model.data.row_labels, weights, ids)
+        return _match(_statsmodels_rows(fit, weights), fit.row_labels, weights, ids)
+    assert isinstance(layout, CrossSection)
     if w is None:
         if ids is not None:
             raise ValueError("ids= has no use without w=: the model's own weights are matched.")
         return layout.weights
-    if ids is None or (isinstance(ids, str) and ids == layout._id_column):
+    if ids is None or (isinstance(ids, str) and ids == layout.id_column):
         return layout.align(w, standardize, "The test's w")
     weights = as_weights(w, standardize)
     size = len(ids) if np.ndim(ids) == 1 else weights.n
@@ -52,27 +52,6 @@ def table_weights(
 ) -> Weights:
     """``w`` with a unit for each of the ``rows`` (positions) of ``table``."""
     return _match(_Rows(table, rows), None, as_weights(w, standardize), ids)
-
-
-def model_of(results: Any) -> Any:
-    """The model of ``results``; anything but a fit is an error."""
-    model = getattr(unwrap(results), "model", None)
-    if not hasattr(model, "endog"):
-        advice = " Call its fit() first." if hasattr(results, "endog") else ""
-        raise TypeError(
-            f"Expected the results of a fitted model, not {type(results).__name__}.{advice}"
-        )
-    return model
-
-
-def model_with_data(results: Any) -> Any:
-    """The model of ``results``, which must still have its data."""
-    model = model_of(results)
-    if model.endog is None:
-        raise ValueError(
-            "This needs the data of the fit, which remove_data() has dropped. Fit again."
-        )
-    return model
 
 
 def _match(source: _Rows, used: pd.Index | None, weights: Weights, ids: Any) -> Weights:
@@ -93,11 +72,11 @@ def numbered_table(size: int) -> pd.DataFrame:
     return pd.DataFrame(index=pd.RangeIndex(size, name=NO_INDEX))
 
 
-def _statsmodels_rows(model: Any, weights: Weights) -> _Rows:
+def _statsmodels_rows(fit: FitView, weights: Weights) -> _Rows:
     """The data as it was before statsmodels dropped its incomplete rows."""
-    data, used = model.data, model.data.row_labels
+    data, used = fit.data, fit.row_labels
     missing = getattr(data, "missing_row_idx", [])
-    size = len(model.endog) + len(missing)
+    size = len(fit.endog) + len(missing)
     rows = np.delete(np.arange(size), missing)
     frame = getattr(data, "frame", None)
     if frame is not None:

@@ -1,26 +1,24 @@
 """Lagrange multiplier tests for the spatial terms that a fitted model leaves out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._checks import check_alpha, warn
-from .._compat import unwrap
 from .._typing import Array, Sparse
-from ..base.gmm import SpatialGMM
-from ..base.model import SpatialModel
+from ..base.statsmodels_view import view_of
+from ..base.view import Fit, FitView
 from ..data.regressors import is_constant
 from ..estimation.likelihood import covariance_from_root
+from ..estimation.profile import ProfileLikelihood
 from ..estimation.score_forms import ScoreForms
-from ..formula.text import names_in
 from ..linalg.operator import Operator
+from ..linalg.projection import basis_of, explained, outside, residuals
 from ..output.hypothesis import HypothesisTest, HypothesisTests
-from ..regression.ml import SpatialLag
 from ..weights.core import Weights
-from .fitted import matched_weights, model_with_data
-from .kinds import is_panel, least_squares, spatial_parameters, wrong_kind
-from .projection import basis_of, explained, outside, residuals
+from .fitted import matched_weights
+from .least_squares import least_squares, redirected
 
 _LABELS = {
     "lag": ("LM test for a spatial lag", "rho = 0"),
@@ -60,7 +58,7 @@ class LMTests(HypothesisTests):
 
 
 def lm_tests(
-    results: Any,
+    results: Fit,
     w: Any = None,
     *,
     ids: Any = None,
@@ -97,13 +95,12 @@ def lm_tests(
     question. *Spatial Economic Analysis* 19, 30-56.
     """
     check_alpha(alpha)
-    basis, resid = least_squares("lm_tests", results)
-    model, matrix = results.model, matched_weights(results, w, ids, standardize)._matrix
-    is_lag = np.array(
-        [isinstance(model, SpatialModel) and "W" in names_in(name)[1] for name in model.exog_names]
-    )
-    lags = matrix @ model.exog[:, ~is_lag & ~is_constant(model.exog)]
-    statistics = _statistics(matrix, model.endog, resid, basis, basis_of(lags, basis))
+    fit = view_of(results)
+    basis, resid = least_squares("lm_tests", fit)
+    matrix = matched_weights(fit, w, ids, standardize)._matrix
+    is_lag = np.array([name in fit.spec.spatial_lags for name in fit.exog_names])
+    lags = matrix @ fit.exog[:, ~is_lag & ~is_constant(fit.exog)]
+    statistics = _statistics(matrix, fit.endog, resid, basis, basis_of(lags, basis))
     tests = {key: HypothesisTest._chi2(*_LABELS[key], *found) for key, found in statistics.items()}
 
     choice, reason = _decide(tests, alpha)
@@ -113,8 +110,8 @@ def lm_tests(
     wx_test = "robust_wx" if choice == "lag" else "wx"
     if wx_test in tests and tests[wx_test].pvalue < alpha:
         notes.append(f"The test {wx_test} rejects, so consider {_MODELS_WITH_WX[choice]} as well.")
-    if results.cov_type != "nonrobust":
-        notes.append(f"The tests assume errors of equal variance; they ignore {results.cov_type}.")
+    if fit.cov_type != "nonrobust":
+        notes.append(f"The tests assume errors of equal variance; they ignore {fit.cov_type}.")
     return LMTests(tests, suggested, notes)
 
 
@@ -191,7 +188,7 @@ def _decide(tests: Mapping[str, HypothesisTest], alpha: float) -> tuple[str | No
 
 
 def lm_error_test(
-    results: Any, w: Any = None, *, ids: Any = None, standardize: str | None = "auto"
+    results: Fit, w: Any = None, *, ids: Any = None, standardize: str | None = "auto"
 ) -> HypothesisTest:
     """Test a fitted lag or Durbin model for spatial dependence that remains in its errors.
 
@@ -218,15 +215,21 @@ def lm_error_test(
     Kelejian, H. H. and Prucha, I. R. (2001). On the asymptotic distribution of the Moran I test
     statistic with applications. *Journal of Econometrics* 104, 219-257.
     """
-    model = model_with_data(results)
-    by_moments = isinstance(model, SpatialGMM) and not is_panel(model)
-    if not (isinstance(model, SpatialLag) or by_moments and spatial_parameters(model) == ("rho",)):
-        remedy = "After OLS or SLX use lm_tests, and to compare nested fits lr_test."
-        needs = "the results of SpatialLag, SpatialDurbin or SpatialLagGMM"
-        raise wrong_kind("lm_error_test", needs, results, remedy)
-    results, weights = unwrap(results), matched_weights(results, w, ids, standardize)
-    variance = (_moments_variance if by_moments else _likelihood_variance)(results, weights)
-    e = results.resid
+    fit = view_of(results).with_data()
+    fit.require(
+        "lm_error_test",
+        "the results of SpatialLag, SpatialDurbin or SpatialLagGMM",
+        redirected(fit, "After OLS or SLX use lm_tests, and to compare nested fits lr_test."),
+        response="continuous",
+        methods=["likelihood", "moments"],
+        terms=("rho",),
+        panel=False,
+    )
+    weights, e = matched_weights(fit, w, ids, standardize), fit.resid
+    if fit.spec.profile:
+        variance = _likelihood_variance(fit, fit.spec.profile, weights)
+    else:
+        variance = _moments_variance(fit, weights)
     return HypothesisTest._chi2(
         "LM test for spatial errors in a lag model",
         "lambda = 0, so that the spatial lag leaves no dependence in the errors",
@@ -235,13 +238,14 @@ def lm_error_test(
     )
 
 
-def _likelihood_variance(results: Any, weights: Weights) -> float:
+def _likelihood_variance(
+    fit: FitView, profile: Callable[[], ProfileLikelihood], weights: Weights
+) -> float:
     """The variance of the score of lambda, less the part that the estimate of rho absorbs."""
-    model, params = results.model, results.params
-    cov = results.cov_params()
-    if results.cov_type != "nonrobust":
-        cov = covariance_from_root(model._information_root(params, model._mean_slopes(params)))
-    operators = [model._operator, model._operator if weights is model.w else Operator(weights)]
+    params, cov = fit.params, fit.cov
+    if fit.cov_type != "nonrobust":
+        cov = covariance_from_root(profile().information_root(params))
+    operators = [Operator.of(fit.layout.weights), Operator.of(weights)]
     cross = ScoreForms(operators, np.array([params[-1], 0.0])).trace_products()[0, 1]
     trace = _trace_term(weights._matrix)
     variance = trace - cross**2 * cov[-1, -1]
@@ -253,12 +257,12 @@ def _likelihood_variance(results: Any, weights: Weights) -> float:
     return float(variance)
 
 
-def _moments_variance(results: Any, weights: Weights) -> float:
+def _moments_variance(fit: FitView, weights: Weights) -> float:
     """The variance of e'We / sigma^2, with the part that the estimates add."""
-    model, e, matrix = results.model, results.resid, weights._matrix
+    e, matrix = fit.resid, weights._matrix
     both, scale = matrix + matrix.T, np.mean(e**2)
-    slopes = np.column_stack([model.exog, model._layout.lag(model.endog)]).T @ (both @ e) / scale
+    slopes = np.column_stack([fit.exog, fit.layout.lag(fit.endog)]).T @ (both @ e) / scale
     trace = _trace_term(matrix)
-    if results.cov_type != "nonrobust":
+    if fit.cov_type != "nonrobust":
         trace = e**2 @ (both.power(2) @ e**2) / (2 * scale**2)
-    return float(trace + slopes @ results.cov_params() @ slopes)
+    return float(trace + slopes @ fit.cov @ slopes)

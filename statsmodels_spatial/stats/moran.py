@@ -10,12 +10,14 @@ from scipy import sparse, special
 from .._checks import check_count, check_option
 from .._parallel import replicate
 from .._typing import Array, Seed, Sparse
+from ..base.statsmodels_view import view_of
+from ..base.view import is_fit
+from ..linalg.projection import residuals
 from ..output.hypothesis import HypothesisTest
 from ..output.tables import number
 from ..weights.core import Weights
 from .fitted import matched_weights
-from .kinds import is_results, least_squares
-from .projection import residuals
+from .least_squares import least_squares
 from .variable import centered, variable_with_weights
 
 _ALTERNATIVES = {"two-sided": "two-sided", "greater": "positive", "less": "negative"}
@@ -119,12 +121,13 @@ def moran_test(
     ----------
     Cliff, A. D. and Ord, J. K. (1981). *Spatial Processes: Models and Applications*. Pion.
     """
-    fitted = is_results(x)
+    fitted = is_fit(x)
     method = _chosen_method(method, permutations, fitted)
     check_option("alternative", alternative, tuple(_ALTERNATIVES))
     if fitted:
-        basis, z = least_squares("moran_test", x)
-        weights, subject = matched_weights(x, w, ids, standardize), "the errors"
+        fit = view_of(x)
+        basis, z = least_squares("moran_test", fit)
+        weights, subject = matched_weights(fit, w, ids, standardize), "the errors"
     else:
         values, weights = variable_with_weights(x, w, ids, standardize, missing)
         basis, z = np.full((len(values), 1), len(values) ** -0.5), centered(values.to_numpy())

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._checks import check_option, counted, some, warn
-from .._compat import unwrap
+from .._checks import check_flags, counted, some, warn
 from .._typing import Array
+from ..base.model import SpatialModel
+from ..base.statsmodels_view import view_of
 from ..data.fixed_effects import FixedEffects
 from ..estimation.score_forms import ScoreForms
 from ..linalg.qr import r_factor
@@ -15,14 +16,18 @@ from ..output.hypothesis import HypothesisTest, HypothesisTests
 from ..panel.baltagi import random_likelihood
 from ..panel.fixed import FixedLikelihood
 from ..panel.sample import Sample
-from .kinds import is_panel
-from .panel_inputs import best_fit, specified_model
+from .panel_inputs import PanelInput, best_fit, sample_of, specified_model
 
 _NO_EFFECTS = FixedEffects(False, False)
 
 
 def panel_lm_tests(
-    formula: Any, data: Any = None, w: Any = None, *, bias_correction: bool = True, **options: Any
+    formula: PanelInput,
+    data: Any = None,
+    w: Any = None,
+    *,
+    bias_correction: bool = True,
+    **options: Any,
 ) -> HypothesisTests:
     """Lagrange multiplier tests for a spatial lag and spatial errors, after pooled or within OLS.
 
@@ -52,15 +57,15 @@ def panel_lm_tests(
     Debarsy, N. and Ertur, C. (2010). Testing for spatial autocorrelation in a fixed effects panel
     data model. *Regional Science and Urban Economics* 40, 453-470.
     """
-    check_option("bias_correction", bias_correction, (True, False))
-    model = specified_model("panel_lm_tests", formula, data, w, options)
-    if model.effects == "random":
+    check_flags(bias_correction=bias_correction)
+    view, panel = specified_model("panel_lm_tests", formula, data, w, options)
+    if panel.effects == "random":
         raise ValueError(
             "panel_lm_tests takes fixed or no effects. With random effects, effects='entity' is "
             "still valid; or use baltagi_song_koh_tests."
         )
-    sample = model._sample_with(("rho", "lambda"))
-    likelihood = FixedLikelihood(sample, model._fixed, bias_correction)
+    sample = sample_of(view, panel, ("rho", "lambda"))
+    likelihood = FixedLikelihood(sample, panel.fixed, bias_correction)
     params = likelihood.params_at(np.zeros(2))
     score = likelihood.derivatives(params)[0][-2:]
     root = r_factor(likelihood.information_root(params))[-2:, -2:]
@@ -85,11 +90,11 @@ def panel_lm_tests(
         key: HypothesisTest._chi2(f"Panel LM test ({key})", null, value, 1 + (key == "sarma"))
         for key, (value, null) in statistics.items()
     }
-    return HypothesisTests(f"Panel LM tests, effects: {model.effects}", tests, notes)
+    return HypothesisTests(f"Panel LM tests, effects: {panel.effects}", tests, notes)
 
 
 def baltagi_song_koh_tests(
-    formula: Any, data: Any = None, w: Any = None, **options: Any
+    formula: PanelInput, data: Any = None, w: Any = None, **options: Any
 ) -> HypothesisTests:
     """Lagrange multiplier tests for random entity effects and spatial errors.
 
@@ -112,13 +117,13 @@ def baltagi_song_koh_tests(
     """
     if isinstance(formula, str):
         options = {"effects": "random", **options}
-    model = specified_model("baltagi_song_koh_tests", formula, data, w, options)
-    if model._fixed:
+    view, panel = specified_model("baltagi_song_koh_tests", formula, data, w, options)
+    if panel.fixed:
         raise ValueError(
             "baltagi_song_koh_tests is for random effects, so it needs effects='random' or "
             "'pooled'. With fixed effects use panel_lm_tests."
         )
-    sample = model._sample_with(("lambda",))
+    sample = sample_of(view, panel, ("lambda",))
     pooled = FixedLikelihood(sample, _NO_EFFECTS, corrected=False)
     least_squares = pooled.params_at(np.zeros(1))
     effects = _effects_z(sample, least_squares)
@@ -180,7 +185,7 @@ def _effects_z(sample: Sample, params: Array) -> float:
 
 
 def pesaran_cd_test(
-    formula: Any, data: Any = None, w: Any = None, **options: Any
+    formula: PanelInput, data: Any = None, w: Any = None, **options: Any
 ) -> HypothesisTest:
     """Pesaran's test for correlation between the residuals of different entities.
 
@@ -203,14 +208,14 @@ def pesaran_cd_test(
     Pesaran, M. H. (2021). General diagnostic tests for cross-sectional dependence in panels.
     *Empirical Economics* 60, 13-50.
     """
-    fitted = is_panel(getattr(formula, "model", None))
-    if fitted and data is None and w is None and not options and formula.model.endog is not None:
-        model, resid = formula.model, np.asarray(unwrap(formula).resid)
-        used = ~np.isnan(model._layout.to_grid(resid)).any(axis=1)
-        grid = model._layout.to_grid(resid)[used]
+    alone = data is None and w is None and not options
+    fit = view_of(formula) if alone and not isinstance(formula, str | SpatialModel) else None
+    if fit and fit.spec.panel:
+        panel = fit.spec.panel
+        grid = panel.fitted_grid(fit.with_data().resid)
     else:
-        model = specified_model("pesaran_cd_test", formula, data, w, options)
-        sample, fixed = model._sample_with(("rho",)), model._fixed
+        view, panel = specified_model("pesaran_cd_test", formula, data, w, options)
+        sample, fixed = sample_of(view, panel, ("rho",)), panel.fixed
         params = FixedLikelihood(sample, fixed, corrected=False).params_at(np.zeros(1))
         grid = fixed.remove(sample.residuals(params))
     grid = grid - grid.mean(axis=0)
@@ -220,9 +225,9 @@ def pesaran_cd_test(
     if flat.any():
         count = counted(int(flat.sum()), "entity", "entities")
         notes.append(
-            f"Left out {count} with constant residuals: {some(model._layout.entities[flat])}."
+            f"Left out {count} with constant residuals: {some(panel.layout.entities[flat])}."
         )
-    if model.effects in ("time", "twoways"):
+    if panel.fixed.time:
         notes.append(
             "Time effects make each period's residuals sum to zero, which drives the statistic "
             "towards -sqrt(T / 2) whatever the dependence. Test a fit without them."

@@ -1,47 +1,62 @@
 """What the panel tests are given: a formula with its data, or a static panel model or its fit."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
+
+import numpy as np
 
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..estimation.likelihood import report_problems
-from ..panel.likelihood import PanelLikelihood
+from ..base.model import SpatialModel
+from ..base.specification import PanelFacts
+from ..base.statsmodels_view import view_of
+from ..base.view import Fit, ModelView
+from ..estimation.estimate import search_problems, warn_of
+from ..estimation.profile import ProfileLikelihood
+from ..linalg.operator import Operator
 from ..panel.ml import PanelLag
-from ..panel.model import PanelModel
+from ..panel.sample import Sample
+
+PanelInput: TypeAlias = str | SpatialModel | Fit
 
 
-def static_model(function: str, given: Any) -> PanelModel:
-    """The static panel model that ``given`` is or was fitted from, with its data."""
-    model = getattr(given, "model", given)
-    if not isinstance(model, PanelModel):
-        raise TypeError(
-            f"{function} needs a static panel (PanelLag, PanelError, PanelSARAR or "
-            f"PanelErrorGMM), not {type(model).__name__}."
-        )
-    if model.endog is None:
-        raise ValueError(f"{function} needs the data, which was removed from these results.")
-    return model
+def static_facts(function: str, view: ModelView) -> PanelFacts:
+    """Those of a static panel that still has its data; anything else is an error."""
+    needs = "a static panel (PanelLag, PanelError, PanelSARAR or PanelErrorGMM)"
+    panel = view.require(function, needs, panel=True, dynamic=False).with_data().spec.panel
+    assert panel
+    return panel
 
 
 def specified_model(
-    function: str, formula: Any, data: Any, w: Any, options: Mapping[str, Any]
-) -> PanelModel:
+    function: str, formula: PanelInput, data: object, w: object, options: Mapping[str, object]
+) -> tuple[ModelView, PanelFacts]:
     """A model that holds the variables; its spatial parameters do not matter."""
     if isinstance(formula, str):
-        return PanelLag.from_formula(formula, data, w, **options)
-    model = static_model(f"Without a formula, {function}", formula)
+        view = ModelView.of(PanelLag.from_formula(formula, data, w, **options))
+        return view, static_facts(function, view)
+    view = ModelView.of(formula) if isinstance(formula, SpatialModel) else view_of(formula)
+    panel = static_facts(f"Without a formula, {function}", view)
     if data is not None or w is not None or options:
         raise TypeError(
             f"A model brings its own data, weights and effects. To change them give {function} "
             "a formula."
         )
-    return model
+    return view, panel
+
+
+def sample_of(
+    view: ModelView, panel: PanelFacts, spatial_names: tuple[str, ...], add_constant: bool = False
+) -> Sample:
+    """The model's variables, for a likelihood with these spatial parameters."""
+    exog = np.column_stack([np.ones(len(view.endog)), view.exog]) if add_constant else view.exog
+    exog, endog = map(panel.fitted_grid, (exog, view.endog))
+    return Sample(exog, endog, Operator.of(panel.layout.weights), spatial_names)
 
 
 @one_blas_thread
-def best_fit(likelihood: PanelLikelihood, names: tuple[str, ...]) -> tuple[Array, float]:
+def best_fit(likelihood: ProfileLikelihood, names: tuple[str, ...]) -> tuple[Array, float]:
     """The estimates and the log-likelihood, with the usual warnings."""
-    maximum = likelihood.maximize(None, False, 100, lambda: None)
-    report_problems(maximum, names, likelihood.sample.operators)
+    maximum = likelihood.maximize()
+    warn_of(search_problems(maximum, names, likelihood.operators))
     return likelihood.params_at(maximum.theta), maximum.value

@@ -6,16 +6,17 @@ import numpy as np
 from scipy import special
 
 from .._checks import warn
-from .._compat import unwrap
 from .._typing import Array, Sparse
+from ..base.statsmodels_view import view_of
+from ..base.view import Fit, FitView
 from ..output.hypothesis import HypothesisTest, HypothesisTests
-from .fitted import matched_weights, model_with_data
+from .fitted import matched_weights
 
 _NULL = "no spatial dependence in the latent errors"
 
 
 def probit_dependence_tests(
-    results: Any, w: Any, *, ids: Any = None, standardize: str | None = "auto"
+    results: Fit, w: Any, *, ids: Any = None, standardize: str | None = "auto"
 ) -> HypothesisTests:
     """Test a fit of statsmodels' ``Probit`` for spatial dependence.
 
@@ -48,8 +49,9 @@ def probit_dependence_tests(
     Pinkse, J. and Slade, M. E. (1998). Contracting in space: an application of spatial statistics
     to discrete-choice models. *Journal of Econometrics* 85.
     """
-    signs, margins = _outcomes_and_margins(results)
-    matrix = matched_weights(results, w, ids, standardize)._matrix
+    fit = view_of(results).with_data()
+    signs, margins = _outcomes_and_margins(fit)
+    matrix = matched_weights(fit, w, ids, standardize)._matrix
     # In logs, so that a probability that rounds to 0 or 1 does no harm.
     log_hit, log_miss = special.log_ndtr(margins), special.log_ndtr(-margins)
     log_density = -(margins**2 + np.log(2 * np.pi)) / 2
@@ -65,26 +67,26 @@ def probit_dependence_tests(
     return HypothesisTests("Tests for spatial dependence in a probit", tests)
 
 
-def _outcomes_and_margins(results: Any) -> tuple[Array, Array]:
+def _outcomes_and_margins(fit: FitView) -> tuple[Array, Array]:
     """+1 or -1 for each outcome, and the fitted index times that."""
-    from statsmodels.discrete.discrete_model import Probit
-
-    model, fit = model_with_data(results), unwrap(results)
-    if not isinstance(model, Probit):
-        raise TypeError(
-            f"These tests are for a fit of statsmodels' Probit, not of {type(model).__name__}. A "
-            "SpatialProbit fit has its own test, lr_probit."
-        )
-    if not np.isin(model.endog, (0, 1)).all() or np.ptp(model.endog) == 0:
+    fit.require(
+        "probit_dependence_tests",
+        "a fit of statsmodels' Probit",
+        "A SpatialProbit fit has its own test, lr_probit.",
+        response="binary",
+        methods=["likelihood"],
+        spatial=False,
+    )
+    if not np.isin(fit.endog, (0, 1)).all() or np.ptp(fit.endog) == 0:
         raise ValueError("The response must be binary, with both 0 and 1 and no other value.")
-    signs = 2.0 * model.endog - 1
-    margins = signs * np.asarray(model.predict(fit.params, which="linear"))
+    signs = 2.0 * fit.endog - 1
+    margins = signs * fit.latent_index
     if not margins.min() <= 0:
         raise ValueError(
             "The probit has perfect separation or no finite estimates, so it leaves no residuals "
             "to test. Leave out the regressor that gives the outcome away."
         )
-    if not getattr(fit, "mle_retvals", {}).get("converged", True):
+    if not fit.converged:
         warn("The probit did not converge, so these tests are unreliable. Raise its maxiter.")
     return signs, margins
 

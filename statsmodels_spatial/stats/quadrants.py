@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .fitted import matched_weights, model_with_data
-from .kinds import is_panel, is_results
+from ..base.statsmodels_view import view_of
+from ..base.view import is_fit
+from .fitted import matched_weights
 from .variable import centered, variable_with_weights
 
 _QUADRANTS = ("high-high", "low-high", "low-low", "high-low", "island")
@@ -43,9 +44,12 @@ def moran_quadrants(
     Anselin, L. (1996). The Moran scatterplot as an ESDA tool to assess local instability in
     spatial association. In *Spatial Analytical Perspectives on GIS*. Taylor and Francis.
     """
-    if is_results(x):
-        values = _residual_series(x)
-        weights = matched_weights(x, w, ids, standardize)
+    if is_fit(x):
+        fit = view_of(x).with_data()
+        remedy = "For a panel pass the residuals of one period, with w= and ids=."
+        fit.require("moran_quadrants", "one residual for each region", remedy, panel=False)
+        values = pd.Series(fit.resid, fit.row_labels)
+        weights = matched_weights(fit, w, ids, standardize)
     else:
         values, weights = variable_with_weights(x, w, ids, standardize, missing)
     z = centered(values.to_numpy())
@@ -62,14 +66,3 @@ def moran_quadrants(
         "outlier": codes % 2 == 1,
     }
     return pd.DataFrame(columns, values.index)
-
-
-def _residual_series(results: Any) -> pd.Series:
-    model = model_with_data(results)
-    if is_panel(model):
-        raise TypeError(
-            "moran_quadrants needs one residual for each region, but this is a panel. Pass the "
-            "residuals of one period, with w= and ids=."
-        )
-    resid = results.resid if hasattr(results, "resid") else results.resid_response
-    return pd.Series(np.asarray(resid), model.data.row_labels)

@@ -5,41 +5,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import some
-from .._compat import unwrap
+from .._checks import check_flags, some
 from .._typing import Array
-from ..base.model import SpatialModel
+from ..base.statsmodels_view import view_of
+from ..base.view import Fit, FitView
 from ..data.regressors import is_constant
 from ..data.source import numeric_frame
+from ..linalg.projection import basis_of, explained
 from ..output.hypothesis import HypothesisTest
-from .fitted import model_with_data, numbered_table
-from .kinds import initial_periods, is_binary, is_panel, least_squares, spatial_parameters
-from .projection import basis_of, explained
+from ..postestimation.normality import jarque_bera
+from .fitted import numbered_table
+from .least_squares import least_squares
 
 
-def _innovations(function: str, results: Any) -> Array:
-    """The residuals, centred and with unit variance."""
-    model = model_with_data(results)
-    if is_binary(model):
-        raise TypeError(
-            f"{function} needs a continuous response, but the errors of {type(model).__name__} "
-            "are not observed. For spatial dependence in them use probit_dependence_tests."
-        )
-    spatial = isinstance(model, SpatialModel)
-    resid = unwrap(results).resid if spatial else least_squares(function, results)[1]
-    resid = _fitted_rows(model, resid)
-    return (resid - resid.mean()) / resid.std()
+def _innovations(function: str, fit: FitView) -> Array:
+    """Those of the rows that have one; in a panel, as a grid."""
+    if fit.with_data().spec.response not in ("continuous", "other"):
+        remedy = "Its errors are not observed; for their dependence use probit_dependence_tests."
+        fit.require(function, "a continuous response", remedy, response="continuous")
+    return _fitted_rows(fit, fit.resid if fit.spec.layout else least_squares(function, fit)[1])
 
 
-def _fitted_rows(model: Any, values: Array) -> Array:
-    """The rows that have a residual; those of a panel period by period."""
-    if not is_panel(model):
-        return values
-    return np.concatenate(model._layout.to_grid(values)[initial_periods(model) :])
+def _fitted_rows(fit: FitView, values: Array) -> Array:
+    return fit.spec.panel.fitted_grid(values) if fit.spec.panel else values
 
 
 def breusch_pagan_test(
-    results: Any, exog_het: Any = None, *, robust: bool = True
+    results: Fit, exog_het: Any = None, *, robust: bool = True
 ) -> HypothesisTest:
     """The Breusch-Pagan test of whether the variance of the innovations depends on variables.
 
@@ -49,7 +41,8 @@ def breusch_pagan_test(
     exog_het : list of str or array_like, optional
         The variables: names of regressors, or values with a row for each residual. A constant is
         added. The default is the regressors of the equation whose errors are the innovations:
-        X, or (I - lambda W) X if there are spatial errors.
+        X, or (I - lambda W) X if there are spatial errors. In a dynamic panel X has its lags in
+        time; those of the response are tested only if they are named.
     robust : bool
         Koenker's studentised form, which does not assume normal errors. For a panel it also
         allows for the correlation of an entity's residuals, and is the only form.
@@ -63,18 +56,21 @@ def breusch_pagan_test(
     Koenker, R. (1981). A note on studentizing a test for heteroscedasticity. *Journal of
     Econometrics* 17, 107-112.
     """
-    excess = _innovations("breusch_pagan_test", results) ** 2 - 1
-    model, n = results.model, len(excess)
-    variables = _default_variables(results) if exog_het is None else _variables(model, exog_het)
-    basis = basis_of(_fitted_rows(model, variables), np.full((n, 1), n**-0.5))
+    check_flags(robust=robust)
+    fit = view_of(results)
+    e = _innovations("breusch_pagan_test", fit).ravel()
+    excess, n = ((e - e.mean()) / e.std()) ** 2 - 1, len(e)
+    variables = _default_variables(fit) if exog_het is None else _variables(fit, exog_het)
+    variables = _fitted_rows(fit, variables).reshape(n, variables.shape[1])
+    basis = basis_of(variables, np.full((n, 1), n**-0.5))
     df = basis.shape[1]
     if not 0 < df < n - 1:
         raise ValueError(
             f"The test needs between 1 and {n - 2:,} variables besides the constant, but has "
             f"{df:,}. Choose them with exog_het=."
         )
-    if is_panel(model):
-        scores = (basis * excess[:, None]).reshape(-1, model.w.n, df)
+    if fit.spec.panel:
+        scores = (basis * excess[:, None]).reshape(-1, fit.layout.weights.n, df)
         statistic = _clustered(scores.sum(axis=0), robust)
     else:
         statistic = explained(excess, basis) / (np.mean(excess**2) if robust else 2)
@@ -91,33 +87,33 @@ def _clustered(scores: Array, robust: bool) -> float:
     return explained(np.ones(len(scores)), basis_of(scores))
 
 
-def _default_variables(results: Any) -> Array:
-    model = results.model
-    exog = model.exog[:, ~is_constant(model.exog)]
-    if "lambda" not in spatial_parameters(model):
-        return exog
-    lam = unwrap(results).params[model.data.param_names.index("lambda")]
-    return exog - lam * model._layout.lag(exog, getattr(model, "w_error", None))
+def _default_variables(fit: FitView) -> Array:
+    exog = fit.spec.regressors().drop(columns=list(fit.spec.built_in)).to_numpy()
+    exog = exog[:, ~is_constant(exog[~np.isnan(exog).any(axis=1)])]
+    return fit.spec.error.filter(fit.params, exog) if fit.spec.error else exog
 
 
-def _variables(model: Any, given: Any) -> Array:
+def _variables(fit: FitView, given: Any) -> Array:
     names = [given] if isinstance(given, str) else given
     if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-        if unknown := [name for name in names if name not in model.exog_names]:
+        regressors = fit.spec.regressors()
+        # A dynamic panel's exog also has this period's values of what enters only lagged.
+        known = dict(zip(fit.exog_names, fit.exog.T, strict=True)) | dict(regressors.items())
+        if unknown := [name for name in names if name not in known]:
             raise ValueError(
                 f"exog_het has {some(unknown)}, but the regressors are "
-                f"{some(model.exog_names, 20)}. For other variables pass their values."
+                f"{some(regressors.columns, 20)}. For other variables pass their values."
             )
-        return model.exog[:, [model.exog_names.index(name) for name in names]]
-    index = model.data.row_labels
-    table = numbered_table(len(model.endog)) if index is None else pd.DataFrame(index=index)
+        return np.array([known[name] for name in names]).reshape(-1, len(fit.endog)).T
+    index = fit.row_labels
+    table = numbered_table(len(fit.endog)) if index is None else pd.DataFrame(index=index)
     values = numeric_frame(given, "exog_het", table, "z").to_numpy()
     if not np.isfinite(values).all():
         raise ValueError("exog_het has missing or infinite values. Fill them in.")
     return values
 
 
-def normality_test(results: Any) -> HypothesisTest:
+def normality_test(results: Fit) -> HypothesisTest:
     """The Jarque-Bera test of whether the innovations are normal.
 
     Parameters
@@ -135,25 +131,4 @@ def normality_test(results: Any) -> HypothesisTest:
     Jarque, C. M. and Bera, A. K. (1987). A test for normality of observations and regression
     residuals. *International Statistical Review* 55, 163-172.
     """
-    e = _innovations("normality_test", results)
-    skewness, kurtosis = np.mean(e**3), np.mean(e**4)
-    model = results.model
-    inflation = _inflation(e.reshape(-1, model.w.n)) if is_panel(model) else np.ones(2)
-    usable = inflation > 1e-8  # two periods less their mean are symmetric, whatever the errors
-    terms = np.array([skewness**2 / 6, (kurtosis - 3) ** 2 / 24])[usable] / inflation[usable]
-    return HypothesisTest._chi2(
-        "Jarque-Bera test",
-        "the innovations are normal",
-        len(e) * terms.sum(),
-        len(terms),
-        notes=[f"The skewness is {skewness:.3f} and the kurtosis {kurtosis:.3f} (normal: 0, 3)."],
-    )
-
-
-def _inflation(grid: Array) -> Array:
-    """The sums of the third and fourth powers of a residual's correlations within its entity."""
-    periods = len(grid)
-    products = [np.sum(grid[lag:] * grid[:-lag]) for lag in range(1, periods)]
-    pairs = periods - np.arange(1, periods)
-    correlations = products / (pairs * grid.shape[1])
-    return np.array([1 + 2 * pairs @ correlations**power / periods for power in (3, 4)])
+    return jarque_bera(_innovations("normality_test", view_of(results)))

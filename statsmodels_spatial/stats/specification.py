@@ -1,28 +1,19 @@
 """Tests of a fitted model's form: its lagged regressors, common factor and Hausman contrast."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from .._checks import some
-from .._compat import unwrap
 from .._typing import Array
+from ..base.statsmodels_view import view_of
+from ..base.view import Fit, FitView
 from ..data.regressors import is_constant
 from ..formula.text import split_lag
+from ..linalg.projection import basis_of, explained, outside
 from ..output.hypothesis import HypothesisTest
-from ..regression.slx import SLX
-from .fitted import model_of, model_with_data
-from .kinds import (
-    common_factor_notes,
-    initial_periods,
-    is_binary,
-    is_panel,
-    spatial_parameters,
-    wrong_kind,
-)
+from .least_squares import redirected
+from .nesting import common_factor_notes
 from .panel_effects import fixed_against_random
-from .projection import basis_of, explained, outside
 
 
 def _wald(values: Array, cov: Array) -> float:
@@ -37,7 +28,7 @@ def _wald(values: Array, cov: Array) -> float:
     return float(values / se @ np.linalg.solve(correlation, values / se))
 
 
-def slx_f_test(results: Any) -> HypothesisTest:
+def slx_f_test(results: Fit) -> HypothesisTest:
     """The F test of an SLX fit against OLS without its spatial lags.
 
     Parameters
@@ -49,15 +40,16 @@ def slx_f_test(results: Any) -> HypothesisTest:
     -------
     HypothesisTest
     """
-    if not isinstance(model_of(results), SLX):
-        remedy = "Pass the SLX fit, which holds both models; compare other fits with lr_test."
-        raise wrong_kind("slx_f_test", "the results of SLX", results, remedy)
-    results = unwrap(results)
-    lagged = np.flatnonzero(~results._unlagged())
+    fit = view_of(results)
+    remedy = redirected(
+        fit, "Pass the SLX fit, which holds both models; compare other fits with lr_test."
+    )
+    fit.require("slx_f_test", "the results of SLX", remedy, methods=["least squares"], spatial=True)
+    lagged = np.flatnonzero(np.isin(fit.param_names, fit.spec.spatial_lags))
     if not lagged.size:
         raise ValueError("The model has no spatial lags, so it is OLS already.")
-    wald = _wald(results.params[lagged], results.cov_params()[np.ix_(lagged, lagged)])
-    df = len(lagged), int(getattr(results, "df_resid_inference", results.df_resid))
+    wald = _wald(fit.params[lagged], fit.cov[np.ix_(lagged, lagged)])
+    df = len(lagged), fit.df_inference
     return HypothesisTest(
         "F test of SLX against OLS",
         "every spatial lag has a zero coefficient",
@@ -65,16 +57,16 @@ def slx_f_test(results: Any) -> HypothesisTest:
         float(special.fdtrc(*df, wald / df[0])),
         df,
         "F",
-        notes=_covariance_note(results),
+        notes=_covariance_note(fit),
     )
 
 
-def _covariance_note(results: Any) -> tuple[str, ...]:
-    robust = results.cov_type != "nonrobust"
-    return (f"The test uses the fit's covariance, {results.cov_type}.",) if robust else ()
+def _covariance_note(fit: FitView) -> tuple[str, ...]:
+    robust = fit.cov_type != "nonrobust"
+    return (f"The test uses the fit's covariance, {fit.cov_type}.",) if robust else ()
 
 
-def common_factor_test(results: Any) -> HypothesisTest:
+def common_factor_test(results: Fit) -> HypothesisTest:
     """The Wald test of whether a Durbin model reduces to the spatial error model.
 
     It does if theta = -rho beta, where beta holds the coefficients of the regressors and theta
@@ -93,38 +85,34 @@ def common_factor_test(results: Any) -> HypothesisTest:
     Burridge, P. (1981). Testing for a common factor in a spatial autoregression model.
     *Environment and Planning A* 13, 795-800.
     """
-    model, results = model_with_data(results), unwrap(results)
-    if spatial_parameters(model) != ("rho",) or initial_periods(model):
-        raise TypeError(
-            "common_factor_test needs the results of SpatialDurbin, or of another static lag "
-            f"model with durbin=True, not of {type(model).__name__}."
-        )
-    plain, shares = _lag_shares(model)
-    k, at = len(plain), model.data.param_names.index("rho")
-    coefficients, rho = results.params[:k], results.params[at]
+    fit = view_of(results).with_data()
+    needs = "the results of SpatialDurbin, or of another static lag model with durbin=True"
+    fit.require("common_factor_test", needs, terms=("rho",), dynamic=False)
+    plain, shares = _lag_shares(fit)
+    coefficients, rho = fit.params[:-1], fit.params[-1]
     # With W X = X own + Z other, the error model's b = (I - rho own) beta and t = -rho other beta.
     own, other = shares[plain], shares[~plain]
     inverse = np.linalg.inv(np.eye(len(own)) - rho * own)
     beta = inverse @ coefficients[plain]
-    jacobian = np.zeros((len(other), len(results.params)))
-    jacobian[:, :k][:, plain] = rho * other @ inverse
-    jacobian[:, :k][:, ~plain] = np.eye(len(other))
-    jacobian[:, at] = other @ inverse @ beta
+    jacobian = np.zeros((len(other), len(fit.params)))
+    jacobian[:, :-1][:, plain] = rho * other @ inverse
+    jacobian[:, :-1][:, ~plain] = np.eye(len(other))
+    jacobian[:, -1] = other @ inverse @ beta
     gap = coefficients[~plain] + rho * other @ beta
     return HypothesisTest._chi2(
         "Common factor test",
         "theta = -rho beta, so that the Durbin model is a spatial error model",
-        _wald(gap, jacobian @ results.cov_params() @ jacobian.T),
+        _wald(gap, jacobian @ fit.cov @ jacobian.T),
         len(gap),
-        common_factor_notes(model) + _covariance_note(results),
+        common_factor_notes(fit) + _covariance_note(fit),
     )
 
 
-def _lag_shares(model: Any) -> tuple[Array, Array]:
+def _lag_shares(fit: FitView) -> tuple[Array, Array]:
     """Which columns are not lags, and the lag of each as a combination of all the columns."""
-    exog, names = model.exog, np.array(model.exog_names)
-    plain = np.array([not split_lag(name)[1] for name in model.exog_names], dtype=bool)
-    lags, constant = model._layout.lag(exog[:, plain]), is_constant(exog[:, plain])
+    exog, names = fit.exog, np.array(fit.exog_names)
+    plain = np.array([not split_lag(name)[1] for name in fit.exog_names], dtype=bool)
+    lags, constant = fit.layout.lag(exog[:, plain]), is_constant(exog[:, plain])
     absent = outside(lags, basis_of(exog))
     if plain.all() or (absent & ~constant).any():
         lacking = names[plain][absent & ~constant]
@@ -139,7 +127,7 @@ def _lag_shares(model: Any) -> tuple[Array, Array]:
     return plain, shares
 
 
-def hausman_test(results: Any, other: Any = None) -> HypothesisTest:
+def hausman_test(results: Fit, other: Fit | None = None) -> HypothesisTest:
     """The spatial Hausman test of an error model, or that of fixed against random effects.
 
     If the error model is right, its coefficients and those of OLS estimate the same thing. A large
@@ -160,25 +148,25 @@ def hausman_test(results: Any, other: Any = None) -> HypothesisTest:
     ----------
     Pace, R. K. and LeSage, J. P. (2008). A spatial Hausman test. *Economics Letters* 101, 282-284.
     """
+    fit = view_of(results)
     if other is not None:
-        if not (is_panel(model_of(results)) or is_panel(model_of(other))):
+        if not (fit.spec.panel or view_of(other).spec.panel):
             raise TypeError(
                 "With two fits hausman_test compares fixed and random effects in a panel. For a "
                 "cross-section pass the error model alone: OLS is fitted for you."
             )
-        return fixed_against_random(results, other)
-    model, results = model_with_data(results), unwrap(results)
-    if is_panel(model):
+        return fixed_against_random(fit, view_of(other))
+    if fit.with_data().spec.panel:
         raise TypeError("For a panel hausman_test needs two fits: with fixed and random effects.")
-    if spatial_parameters(model) != ("lambda",) or is_binary(model):
-        needs = "the results of SpatialError, SpatialDurbinError or SpatialErrorGMM"
-        raise wrong_kind("hausman_test", needs, results, "Fit one of them and pass that alone.")
-    if getattr(model, "_endogenous", None):
+    needs = "the results of SpatialError, SpatialDurbinError or SpatialErrorGMM"
+    remedy = redirected(fit, "Fit one of them and pass that alone.")
+    fit.require("hausman_test", needs, remedy, response="continuous", terms=("lambda",))
+    if fit.spec.endogenous:
         raise ValueError("With endogenous regressors OLS is not consistent, so there is no test.")
-    lam, basis = results.params[-1], basis_of(model.exog)
+    (error,), basis = fit.spec.terms, basis_of(fit.exog)
     # OLS less GLS is X'B^-1 e up to a rotation, and the fit has made e orthogonal to BX.
-    filtered = basis_of(basis - lam * model._layout.lag(basis))
-    contrasts = basis_of(model._operator.solve(lam, basis, transpose=True), filtered)
+    filtered = basis_of(error.filter(fit.params, basis))
+    contrasts = basis_of(error.solve(fit.params, basis, transpose=True), filtered)
     if not contrasts.size:
         raise ValueError(
             "OLS and the error model have the same coefficients whatever the response, so there "
@@ -187,6 +175,6 @@ def hausman_test(results: Any, other: Any = None) -> HypothesisTest:
     return HypothesisTest._chi2(
         "Spatial Hausman test",
         "OLS and the spatial error model estimate the same coefficients",
-        explained(results.resid, contrasts) / np.mean(results.resid**2),
+        explained(fit.resid, contrasts) / np.mean(fit.resid**2),
         contrasts.shape[1],
     )

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import check_dense_size, check_option, counted
+from .._saved import Saved
 from .._typing import Array, Sparse
 from .convert import check_has_links, check_matrix, to_matrix
 from .ids import as_labels, check_unique, is_in_order, locate_all
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from ..output.tables import Summary
 
 
-class Weights:
+class Weights(Saved):
     """An immutable sparse spatial weights matrix with an id for each unit.
 
     Costly results, such as eigenvalues, are kept, so a second model on the same object is cheaper.

@@ -1,32 +1,32 @@
 """What the cross-section GMM models share: instruments, moments and statsmodels' interface."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from statsmodels.base.wrapper import ResultsWrapper
 
-from ..._checks import check_count, warn
+from ..._checks import check_count, check_flags, still_there, warn
 from ..._compat import register_row_data
 from ..._threads import one_blas_thread
 from ..._typing import Array
+from ...base.cross_section import LinearCrossSection
 from ...base.gmm import SpatialGMM
-from ...base.results import SpatialResultsWrapper
+from ...base.results import Options
+from ...base.specification import Specification
 from ...data.endogenous import endogenous_columns
 from ...data.layout import CrossSection
 from ...data.source import as_source
+from ...estimation.covariance import Covariance
 from ...formula.text import lag_name, names_in
-from ...linalg.operator import Operator
-from ...postestimation.prediction import CrossSectionPredictor
-from ...weights.core import Weights
-from ...weights.standardize import norm_bound
 from .instruments import Instruments, with_spatial_lags
 from .moments import ErrorMoments
 from .results import CrossSectionGMMResults
-from .steps import Estimate, TwoStage
+from .steps import MomentFit, TwoStage
 
 
-class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
+class CrossSectionGMM(LinearCrossSection, SpatialGMM):
     _title: str
 
     def __init__(
@@ -67,7 +67,6 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
         outside = variables.extras.get("instruments", variables.exog.iloc[:, :0])
         self._outside, self._outside_names = outside.to_numpy(), list(outside.columns)
         register_row_data(self, "_outside")
-        self._n_given = len(source.table)
         if self._outside_names and not self._instrumented:
             raise ValueError(
                 "instruments= was given, but no regressor is endogenous. Name those that are with "
@@ -82,46 +81,30 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
             self._instruments.names if self._instrumented else self.exog_names
         )
 
+    def _specify(self) -> Specification:
+        declared = self._specification("continuous", "moments")
+        return replace(declared, endogenous=tuple(self._endogenous))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_n_given" in state:  # where format 1 kept it
+            state["_layout"].n_given = state.pop("_n_given")
+        self.__dict__.update(state)
+
     @property
     def _instrumented(self) -> bool:
-        return "rho" in self._spatial_names or bool(self._endogenous)
-
-    @property
-    def _error_weights(self) -> Weights:
-        return getattr(self, "w_error", self.w)
-
-    @cached_property
-    def _error_operator(self) -> Operator:
-        return self._operator if self._error_weights is self.w else Operator(self._error_weights)
-
-    @cached_property
-    def _norm_bounds(self) -> dict[str, float]:
-        bound = norm_bound(self.w._matrix)
-        is_shared = self._error_weights is self.w
-        return {
-            "rho": bound,
-            "lambda": bound if is_shared else norm_bound(self._error_weights._matrix),
-        }
-
-    def _error_moments(self, robust: bool) -> ErrorMoments:
-        return ErrorMoments(self._error_weights._matrix, self._norm_bounds["lambda"], robust)
-
-    def _is_admissible(self, name: str, value: float) -> bool:
-        """The operator is costly to build, and the norm bound mostly settles the question."""
-        if abs(value) * self._norm_bounds[name] < 1:
-            return True
-        return (self._operator if name == "rho" else self._error_operator).contains(value)
+        return bool(self._lag or self._endogenous)
 
     @cached_property
     def _block(self) -> Array:
         """The regressors, any Wy, and y."""
-        lagged = [self._layout.lag(self.endog)] if "rho" in self._spatial_names else []
-        return np.column_stack([self.exog, *lagged, self.endog])
+        exog = still_there(self.exog)
+        lagged = [self._lag.lag(self.endog)] if self._lag else []
+        return np.column_stack([exog, *lagged, self.endog])
 
     @cached_property
     def _instruments(self) -> Instruments:
-        has_lag, response = "rho" in self._spatial_names, self.endog_names
-        names = [*self.exog_names, *[lag_name(response)] * has_lag, response]
+        has_lag, response = self._lag is not None, self.endog_names
+        names = [*self.exog_names, *([lag_name(response)] if has_lag else []), response]
         exogenous = np.array([name not in self._endogenous for name in names])
         exogenous[len(self.exog_names) :] = False
         needs_lags = has_lag or any("W" in names_in(name)[1] for name in self._endogenous)
@@ -143,12 +126,10 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
     @property
     def instrument(self) -> Array:
         """The instruments, with the columns ``instrument_names``."""
-        return (self._instruments.values if self._instrumented else self.exog).copy()
+        return (self._instruments.values if self._instrumented else still_there(self.exog)).copy()
 
     def _filter(self, params: Array, values: Array) -> Array:
-        if "lambda" not in self._spatial_names:
-            return values
-        return values - params[-1] * (self._error_weights._matrix @ values)
+        return self._error.filter(params, values) if self._error else values
 
     def get_error(self, params: Any) -> Array:
         """The innovations e."""
@@ -159,7 +140,7 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
     @property
     def nmoms(self) -> int:
         """The number of moment conditions."""
-        return len(self.instrument_names) + 2 * ("lambda" in self._spatial_names)
+        return len(self.instrument_names) + (2 if self._error else 0)
 
     def momcond(self, params: Any) -> Array:
         """Each row's share of the moments: the instruments times e, then any quadratic moments.
@@ -172,8 +153,8 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
         e = self.get_error(params)
         columns = self.instrument if self._instrumented else self._filter(params, self.exog)
         moments = [columns * e[:, None]]
-        if "lambda" in self._spatial_names:
-            moments.append(self._error_moments(robust=True).contributions(e))
+        if error := self._error:
+            moments.append(ErrorMoments(error.weights._matrix, error.bound, True).contributions(e))
         return np.hstack(moments)
 
     def start_weights(self, inv: bool = True) -> Array:
@@ -181,19 +162,18 @@ class CrossSectionGMM(CrossSectionPredictor, SpatialGMM):
 
         In the lag model it is that of 2SLS. Otherwise it is estimated at the default fit.
         """
-        rows = self.momcond(self.fitstart()) if "lambda" in self._spatial_names else self.instrument
+        check_flags(inv=inv)
+        rows = self.momcond(self.fitstart()) if self._error else self.instrument
         cov = rows.T @ rows / self.nobs
         return cov if inv else np.linalg.inv(cov)
 
-    def _results(self, estimate: Estimate, options: Mapping[str, Any]) -> SpatialResultsWrapper:
-        if "rho" in self._spatial_names:
-            rho = estimate.params[len(self.exog_names)]
-            if not self._is_admissible("rho", rho):
-                low, high = self._operator.interval
-                estimate.notes.append(
-                    f"rho = {rho:.6g} is outside its admissible interval ({low:.6g}, {high:.6g}), "
-                    "so there are no impacts. The instruments may be weak (see first_stage), or "
-                    "the model or the weights wrong."
-                )
-                warn(estimate.notes[-1])
-        return SpatialResultsWrapper(CrossSectionGMMResults(self, estimate, options))
+    def _results(self, fit: MomentFit, covariance: Covariance, options: Options) -> ResultsWrapper:
+        estimate, lag = fit.estimate, self._lag
+        if lag and not lag.admits(rho := lag.value(estimate.params)):
+            note = (
+                f"{lag.operator.describe(lag.name, rho)}, so there are no impacts. The instruments "
+                "may be weak (see first_stage), or the model or the weights wrong."
+            )
+            warn(note)
+            fit = replace(fit, estimate=replace(estimate, notes=(*estimate.notes, note)))
+        return CrossSectionGMMResults(self, fit, covariance, options)._labelled()

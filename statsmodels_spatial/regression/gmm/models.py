@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from ..._checks import check_option
+from statsmodels.base.wrapper import ResultsWrapper
+
+from ..._checks import check_flags, check_option
 from ..._progress import progress_bar
 from ..._threads import one_blas_thread
-from ...base.results import SpatialResultsWrapper
-from ...estimation.hac import hac_kernel
+from ...estimation.covariance import HC0, Nonrobust, SpatialHAC
 from ...weights.core import Weights
 from ..ml import PARAMETERS_DOC
 from .base import CrossSectionGMM
@@ -62,9 +63,10 @@ class SpatialLagGMM(CrossSectionGMM):
     )
     _title = "Spatial Lag GMM Results"
     _spatial_names = ("rho",)
+    _covariances = (Nonrobust, HC0, SpatialHAC)
 
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         *,
         cov_type: str = "nonrobust",
@@ -72,7 +74,7 @@ class SpatialLagGMM(CrossSectionGMM):
         use_correction: bool = False,
         use_t: bool = False,
         disp: bool = False,
-    ) -> SpatialResultsWrapper:
+    ) -> ResultsWrapper:
         """Estimate by two-stage least squares.
 
         Parameters
@@ -97,34 +99,28 @@ class SpatialLagGMM(CrossSectionGMM):
         -------
         CrossSectionGMMResults
         """
-        check_option("cov_type", cov_type, ("nonrobust", "HC0", "HAC"))
-        if cov_kwds and cov_type != "HAC":
-            raise ValueError(f"cov_kwds is for cov_type='HAC', but cov_type is {cov_type!r}.")
+        check_flags(use_correction=use_correction)
         with progress_bar(disp, type(self).__name__, 2) as tick:
-            is_hac = cov_type == "HAC"
-            kernel, settings = (
-                hac_kernel(self._layout, self._n_given, cov_kwds) if is_hac else (None, {})
-            )
+            covariance = self._covariance(cov_type, cov_kwds=cov_kwds or None)
             tick()
-            estimate = lag_estimate(self._unfiltered, cov_type != "nonrobust", kernel)
+            inflation = self.nobs / self.df_resid if use_correction else 1.0
+            fit = lag_estimate(self._unfiltered, covariance, inflation)
             tick()
-        estimate.cov_kwds = settings
-        if use_correction:
-            estimate.cov *= self.nobs / self.df_resid
-        options = {"cov_type": cov_type, "use_correction": use_correction, "use_t": use_t}
-        return self._results(estimate, options)
+        return self._results(fit, covariance, {"use_correction": use_correction, "use_t": use_t})
 
 
 class _SpatialErrors(CrossSectionGMM):
+    _covariances = (Nonrobust, HC0)
+
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         *,
         cov_type: str = "nonrobust",
         moments: str = "kp2010",
         use_t: bool = False,
         disp: bool = False,
-    ) -> SpatialResultsWrapper:
+    ) -> ResultsWrapper:
         """Estimate the coefficients and lambda in turn.
 
         Parameters
@@ -149,16 +145,19 @@ class _SpatialErrors(CrossSectionGMM):
                 f"cov_type='HAC' is for SpatialLagGMM: {type(self).__name__} models the spatial "
                 "correlation of the errors instead. Use 'nonrobust' or 'HC0'."
             )
-        check_option("cov_type", cov_type, ("nonrobust", "HC0"))
+        covariance = self._covariance(cov_type)
+        robust = isinstance(covariance, HC0)
         check_option("moments", moments, ("kp2010", "kp1999"))
-        if moments == "kp1999" and cov_type == "HC0":
+        if moments == "kp1999" and robust:
             raise ValueError(
                 "The 1999 moments do not hold under heteroskedasticity, so they cannot go with "
                 "cov_type='HC0'. Use moments='kp2010'."
             )
+        assert self._error
         with progress_bar(disp, type(self).__name__) as tick:
-            estimate = ErrorSteps(self, cov_type == "HC0", tick).estimate(moments == "kp2010")
-        return self._results(estimate, {"cov_type": cov_type, "moments": moments, "use_t": use_t})
+            steps = ErrorSteps(self._unfiltered, self._instrumented, self._error, robust, tick)
+            fit = steps.estimate(moments == "kp2010")
+        return self._results(fit, covariance, {"moments": moments, "use_t": use_t})
 
 
 class SpatialErrorGMM(_SpatialErrors):
@@ -208,3 +207,7 @@ class SARARGMM(_SpatialErrors):
         if w_error is not None:
             self.w_error = self._layout.align(w_error, standardize, "w_error")
         self._choose_instruments(w_lags)
+
+    @property
+    def _error_weights(self) -> Weights:
+        return self.w_error

@@ -1,8 +1,9 @@
 """Results of the cross-section GMM models."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,21 @@ from scipy import special
 from ..._checks import some
 from ..._compat import cache_readonly
 from ..._typing import Array
+from ...base.cross_section import LinearCrossSectionResults
 from ...base.gmm import SpatialGMMResults
-from ...base.results import Facts, squared_correlation
+from ...base.results import Facts, Options, squared_correlation
+from ...estimation.covariance import HC0, Covariance, SpatialHAC
 from ...output.hypothesis import HypothesisTest
 from ...output.tables import number
-from ...postestimation.prediction import CrossSectionPredictions
-from .steps import Estimate
+from .steps import MomentFit
+
+if TYPE_CHECKING:
+    from .base import CrossSectionGMM
 
 _WEAK_F = 10  # the rule of thumb of Staiger and Stock (1997)
 
 
-class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
+class CrossSectionGMMResults(LinearCrossSectionResults, SpatialGMMResults):
     """Results of ``SpatialLagGMM``, ``SpatialErrorGMM`` and ``SARARGMM``.
 
     Attributes
@@ -39,20 +44,13 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
         allows for the other endogenous regressors. None if there is none.
     """
 
-    def __init__(self, model: Any, estimate: Estimate, options: Mapping[str, Any]) -> None:
-        super().__init__(
-            model,
-            estimate.params,
-            estimate.cov,
-            estimate.scale,
-            cov_type=options["cov_type"],
-            use_t=options["use_t"],
-            converged=estimate.converged,
-            notes=estimate.notes,
-            fit_options=options,
-        )
-        self._title, self._j = model._title, estimate.j
-        self._method, self.cov_kwds = estimate.method, estimate.cov_kwds
+    model: CrossSectionGMM
+
+    def __init__(
+        self, model: CrossSectionGMM, fit: MomentFit, covariance: Covariance, options: Options
+    ) -> None:
+        super().__init__(model, fit.estimate, covariance, options)
+        self._title, self._j, self._method = model._title, fit.j, fit.method
         self.first_stage: pd.DataFrame | None = (
             model._instruments.first_stage() if model._instrumented else None
         )
@@ -105,20 +103,15 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
 
     def _simulate_endog(self, rng: np.random.Generator) -> Array:
         """A response drawn from the fitted model; with HC0 each residual gets a random sign."""
-        model = self.model
-        spatial = dict(zip(model.data.param_names, self.params, strict=True))
-        if self.cov_type == "HAC":
+        if self.cov_type == SpatialHAC.name:
             raise NotImplementedError(
                 "A HAC fit has no model of the errors' correlation to draw from. Use SARARGMM."
             )
-        if not model._is_admissible("rho", spatial.get("rho", 0.0)):
-            raise ValueError("rho is outside its admissible interval, so no data can be drawn.")
-        if self.cov_type == "HC0":
-            errors = self.resid * rng.choice([-1.0, 1.0], self.nobs)
-        else:
-            errors = rng.normal(0, np.sqrt(self.scale), self.nobs)
-        errors = model._error_operator.solve(spatial.get("lambda", 0.0), errors)
-        return model._operator.solve(spatial.get("rho", 0.0), self.trend + errors)
+        if lag := self.model._lag:
+            lag.operator.check(lag.name, lag.value(self.params), ", so no data can be drawn.")
+        if self.cov_type == HC0.name:
+            return self._response_from(self.resid * rng.choice([-1.0, 1.0], self.nobs))
+        return super()._simulate_endog(rng)
 
     def _sample_facts(self) -> Facts:
         facts = super()._sample_facts()
@@ -157,9 +150,6 @@ class CrossSectionGMMResults(CrossSectionPredictions, SpatialGMMResults):
                 )
         if self._j[1] == 0:
             notes.append("The model is exactly identified, so there is no J test.")
-        if self.cov_kwds:
-            settings = ", ".join(f"{name} = {value}" for name, value in self.cov_kwds.items())
-            notes.append(f"Spatial HAC covariance: {settings}.")
-        if "lambda" in self.model._spatial_names:
+        if self.model._error:
             notes.append("The Anselin-Kelejian test is for the first step, which ignores lambda.")
         return notes

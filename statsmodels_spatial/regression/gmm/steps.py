@@ -1,17 +1,19 @@
 """Spatial two-stage least squares, and the steps that add a spatial error process to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._checks import warn
-from ..._typing import Array, Sparse
+from ..._typing import Array
+from ...base.specification import SpatialTerm
+from ...estimation.covariance import Covariance, Nonrobust, SpatialHAC
+from ...estimation.estimate import Estimate
 from ...exceptions import ConvergenceWarning
 from ...linalg.qr import triangular_factor
 from .instruments import orthonormalized
-from .moments import SampleMoments
+from .moments import ErrorMoments, SampleMoments
 
 _SINGULAR = 1e-10
 _EDGE = 0.99  # of the end of the interval; at the end itself the filter removes the intercept
@@ -42,18 +44,13 @@ class TwoStage:
         return (self.block if block is None else block) @ np.append(-self.coefficients, 1)
 
 
-@dataclass
-class Estimate:
-    """What a fit found. ``j`` is the overidentification statistic and its degrees of freedom."""
+@dataclass(frozen=True)
+class MomentFit:
+    """``j`` is the overidentification statistic and its degrees of freedom."""
 
-    params: Array
-    cov: Array
-    scale: float
+    estimate: Estimate
     j: tuple[float, int]
     method: str
-    notes: list[str]
-    converged: bool = True
-    cov_kwds: dict[str, Any] = field(default_factory=dict)
 
 
 def inverse_root(cov: Array) -> Array:
@@ -63,16 +60,16 @@ def inverse_root(cov: Array) -> Array:
     return (vectors[:, kept] / np.sqrt(values[kept])).T
 
 
-def lag_estimate(stage: TwoStage, robust: bool, kernel: Sparse | None) -> Estimate:
-    """The covariance and the J statistic of 2SLS. ``kernel`` has no diagonal; it stands for one."""
+def lag_estimate(stage: TwoStage, covariance: Covariance, inflation: float) -> MomentFit:
+    """The J statistic of 2SLS, and its covariance times ``inflation``."""
     resid = stage.residuals()
     scale = float(resid @ resid / len(resid))
     meat = scale * np.eye(stage.basis.shape[1])
-    if robust:
+    if not isinstance(covariance, Nonrobust):
         scores = stage.basis * resid[:, None]
         meat = scores.T @ scores
-        if kernel is not None:
-            between = scores.T @ (kernel @ scores)
+        if isinstance(covariance, SpatialHAC):
+            between = scores.T @ (covariance.kernel @ scores)
             meat += (between + between.T) / 2
     values, vectors = np.linalg.eigh(stage.fitted @ meat @ stage.fitted.T)
     notes, tolerance = [], _SINGULAR * scale
@@ -98,21 +95,29 @@ def lag_estimate(stage: TwoStage, robust: bool, kernel: Sparse | None) -> Estima
         )
     for note in notes:
         warn(note)
-    return Estimate(stage.coefficients, root @ root.T, scale, j, "2SLS", notes)
+    estimate = Estimate(stage.coefficients, root @ root.T * inflation, scale, notes=tuple(notes))
+    return MomentFit(estimate, j, "2SLS")
 
 
 class ErrorSteps:
     """Feasible GLS or generalised spatial 2SLS, with lambda from the quadratic moments."""
 
-    def __init__(self, model: Any, robust: bool, tick: Callable[[], Any]) -> None:
-        self._model, self._tick = model, tick
-        self._moments = model._error_moments(robust)
-        self._block, self._first = model._block, model._unfiltered
-        self._lagged = self._moments.matrix @ self._block
-        self._basis = self._first.basis if model._instrumented else None
+    def __init__(
+        self,
+        first: TwoStage,
+        instrumented: bool,
+        error: SpatialTerm,
+        robust: bool,
+        tick: Callable[[], object],
+    ) -> None:
+        self._error, self._tick = error, tick
+        self._moments = ErrorMoments(error.weights._matrix, error.bound, robust)
+        self._block, self._first = first.block, first
+        self._lagged = error.lag(self._block)
+        self._basis = first.basis if instrumented else None
         self._at_edge = False
 
-    def estimate(self, efficient: bool) -> Estimate:
+    def estimate(self, efficient: bool) -> MomentFit:
         """With ``efficient`` lambda is estimated again, from optimally weighted moments."""
         # Concentrating the variance out of the three moments of 1999 leaves two, so weighted.
         shrink = 1.0 if self._moments.robust else 1 / (1 + self._moments.mean_square**2)
@@ -136,8 +141,7 @@ class ErrorSteps:
         cov, scale = bread @ joint @ bread.T, float(np.mean(sample.innovations(lam) ** 2))
         params = np.append(coefficients, lam)
         method = ("FGLS" if self._basis is None else "GS2SLS") + ("" if efficient else " (1999)")
-        notes = self._report()
-        return Estimate(params, (cov + cov.T) / 2, scale, j, method, notes, not self._at_edge)
+        return MomentFit(Estimate(params, (cov + cov.T) / 2, scale, self._problems()), j, method)
 
     def _first_residuals(self) -> Array:
         resid = self._first.residuals()
@@ -154,10 +158,10 @@ class ErrorSteps:
 
     def _minimize(self, sample: SampleMoments, root: Array) -> float:
         for lam in sample.minima(root):
-            if self._model._is_admissible("lambda", lam):
+            if self._error.admits(lam):
                 return lam
         self._at_edge = True
-        ends = [_EDGE * end for end in self._model._error_operator.interval]
+        ends = [_EDGE * end for end in self._error.operator.interval]
         return min(ends, key=lambda lam: float(np.linalg.norm(root @ sample.values(lam))))
 
     def _joint(
@@ -176,24 +180,23 @@ class ErrorSteps:
             effect = by_coefficients @ stage.influence
             if from_first_step:  # whose error is linear in u, not in e
                 on_u = columns @ (by_coefficients @ self._first.influence).T
-                on_e = self._model._error_operator.solve(lam, on_u, transpose=True)
+                on_e = self._error.operator.solve(lam, on_u, transpose=True)
                 columns, effect = np.hstack([columns, on_e]), np.eye(2, p + 2, p)
         maps = np.zeros((p + 2, columns.shape[1] + 2))
         maps[:p, :p] = np.vstack([stage.influence, stage.surplus])
         maps[p:] = np.hstack([effect, np.eye(2)])
         return maps @ sample.covariance(lam, columns) @ maps.T
 
-    def _report(self) -> list[str]:
+    def _problems(self) -> tuple[Warning, ...]:
         if not self._at_edge:
-            return []
-        low, high = self._model._error_operator.interval
+            return ()
+        low, high = self._error.operator.interval
         note = (
             f"In at least one step the moments had no minimum for lambda inside its admissible "
             f"interval ({low:.6g}, {high:.6g}), so it was set near the edge. Look for a trend that "
             "the regressors miss, and check the weights."
         )
-        warn(note, ConvergenceWarning)
-        return [note]
+        return (ConvergenceWarning(note),)
 
 
 def _joint_j(cov: Array, linear: Array, quadratic: Array, slopes: Array) -> tuple[float, int]:

@@ -5,10 +5,9 @@ neighbours' too. A large innovation shows in residual j alone, because the neigh
 to it: that response must stay, and the norm deals with it.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse, special
+from statsmodels.robust.norms import RobustNorm
 
 from ..._typing import Array, Sparse
 from ...linalg.factor import sparse_lu
@@ -21,7 +20,7 @@ _PRIOR_WRONG = 3.0  # imaginary wrong responses; keeping one does more harm than
 _LOG_ODDS = np.linspace(-8, 8, 65)
 
 
-def outlier_cutoff(norm: Any, df_resid: int) -> float:
+def outlier_cutoff(norm: RobustNorm, df_resid: int) -> float:
     """Three scales, or further out if the norm has not begun to down-weight by then."""
     grid = np.geomspace(_LOWEST_CUTOFF, 1000, 2000)
     beyond = grid[norm_weights(norm, grid) <= _OUTLYING_WEIGHT * norm_weights(norm, grid * 0)]

@@ -1,8 +1,7 @@
 """Sandwich covariances of the M-estimates."""
 
-from typing import Any
-
 import numpy as np
+from statsmodels.robust.norms import RobustNorm
 
 from ..._typing import Array
 from ...estimation.likelihood import covariance_from_root
@@ -13,10 +12,13 @@ from .irls import Reweighting, RobustFit, norm_weights
 
 
 class Sandwich:
-    """The covariances of a fit, whose residuals are ``resid`` once the response is cleaned."""
+    """The covariances of a fit, whose residuals are ``resid`` once the response is cleaned.
 
-    def __init__(self, fit: RobustFit, resid: Array, norm: Any, cov_type: str) -> None:
-        self._fit, self._resid, self._cov_type = fit, resid, cov_type
+    With ``unequal`` the innovations may each have their own variance.
+    """
+
+    def __init__(self, fit: RobustFit, resid: Array, norm: RobustNorm, unequal: bool) -> None:
+        self._fit, self._resid, self._unequal = fit, resid, unequal
         kept = ~fit.replaced
         scaled = resid[kept] / fit.sigma
         self._count = len(scaled)
@@ -44,7 +46,7 @@ class Sandwich:
         root = triangular_factor(design * self._root_weights)
         jacobian = np.sqrt(max(curvature, 0.0) * self._gain) * np.eye(1, k, k - 1)
         bread = covariance_from_root(np.vstack([np.sqrt(slope) * root, jacobian]))
-        if self._cov_type == "HC0":
+        if self._unequal:
             bread = self._observed_bread(design, jacobian, bread)
             meat = triangular_factor(design * psi[:, None])
         else:
@@ -83,7 +85,7 @@ class Sandwich:
         return cov
 
 
-def _psi_slopes(norm: Any, scaled: Array) -> Array:
+def _psi_slopes(norm: RobustNorm, scaled: Array) -> Array:
     """The derivative of psi. If psi jumps, ``psi_deriv`` misses that, so take differences."""
     if np.abs(np.diff(norm.psi(np.linspace(-20, 20, 4001)))).max() < 0.1:
         return np.asarray(norm.psi_deriv(scaled), dtype=float)

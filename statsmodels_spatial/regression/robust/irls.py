@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from statsmodels.robust.norms import RobustNorm
 
 from ..._typing import Array
 
@@ -89,7 +89,7 @@ class Reweighting:
         moved = max(float(np.sqrt(change @ change / len(change))), abs(scale.gap))
         return bool(moved <= max(tol, self._tol) * scale.value + self._rounding)
 
-    def iterate(self, target: Array, norm: Any, maxiter: int, tol: float = 0.0) -> RobustFit:
+    def iterate(self, target: Array, norm: RobustNorm, maxiter: int, tol: float = 0.0) -> RobustFit:
         """Regress ``target`` on the regressors, from least squares, renewing the scale."""
         trend = self._basis @ (self._basis.T @ target)
         scale, steps, settled = DampedScale(self.scale(target - trend)), 0, False
@@ -105,6 +105,6 @@ class Reweighting:
         return RobustFit(beta, 0.0, scale.value, self.endog, nothing, steps, settled)
 
 
-def norm_weights(norm: Any, scaled: Array) -> Array:
+def norm_weights(norm: RobustNorm, scaled: Array) -> Array:
     """The norm's weights as floats; ``TrimmedMean`` gives booleans."""
     return np.asarray(norm.weights(scaled), dtype=float)

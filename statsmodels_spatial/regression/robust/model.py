@@ -6,33 +6,33 @@ from typing import Any, NoReturn
 
 import numpy as np
 from statsmodels.base.model import LikelihoodModel
+from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.robust.norms import RobustNorm, TukeyBiweight
 
-from ..._checks import check_count, check_option, counted, warn
+from ..._checks import NotAvailableError, check_count, check_option, counted
 from ..._progress import progress_bar
 from ..._threads import one_blas_thread
 from ..._typing import Array
-from ...base.model import SpatialModel
+from ...base.cross_section import LinearCrossSection
+from ...base.specification import Specification
 from ...data.layout import CrossSection
 from ...data.regressors import first_dependency
 from ...data.source import as_source
+from ...estimation import covariance as covariances
+from ...estimation.estimate import Estimate, edge_problem, search_problems
 from ...estimation.likelihood import (
-    Likelihood,
     covariance_from_root,
-    information_root,
-    report_problems,
 )
-from ...estimation.score_forms import ScoreForms
 from ...exceptions import ConvergenceWarning
-from ...linalg.maximize import EDGE, Maximum, maximize
-from ...postestimation.prediction import CrossSectionPredictor
+from ...linalg.maximize import EDGE
+from ..likelihood import CrossSectionLikelihood
 from .covariance import Sandwich
 from .irls import Reweighting, RobustFit, norm_weights
-from .results import SpatialRLMResults, SpatialRLMResultsWrapper
+from .results import SpatialRLMResults
 from .rho import fit_jointly
 
 
-class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
+class SpatialRLM(LinearCrossSection, LikelihoodModel):
     """M-estimation of y = rho W y + X b + W X t + e, which resists outliers in y and in e.
 
     Parameters
@@ -64,6 +64,8 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
     Yasin, Hakim and Warsito (2020), Regresi Spasial.
     """
 
+    _covariances = (covariances.Sandwich, covariances.HC0)
+
     def __init__(
         self,
         endog: Any,
@@ -90,8 +92,11 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         if not self.data.param_names:
             raise ValueError("The model has no parameters. Add a regressor or an intercept.")
 
+    def _specify(self) -> Specification:
+        return self._specification("continuous", "M-estimation")
+
     @one_blas_thread
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         *,
         rho: str = "robust",
@@ -100,7 +105,7 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         maxiter: int = 500,
         tol: float = 1e-8,
         disp: bool = False,
-    ) -> SpatialRLMResultsWrapper:
+    ) -> ResultsWrapper:
         """Fit by iteratively reweighted least squares.
 
         Parameters
@@ -127,7 +132,7 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         SpatialRLMResults
         """
         check_option("rho", rho, ("robust", "ml"))
-        check_option("cov_type", cov_type, ("sandwich", "HC0"))
+        covariance = self._covariance(cov_type)
         check_count("maxiter", maxiter)
         if not isinstance(tol, numbers.Real) or not 0 < float(tol) < 1:
             raise ValueError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
@@ -135,64 +140,55 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
         method = with_lag if self.spatial else self._fit_plain
         with progress_bar(disp, type(self).__name__) as tick:
             steps = Reweighting(self.endog, self.exog, tol, tick)
-            fit, cov, notes = method(steps, cov_type, maxiter)
-        problems = self._problems(fit, steps)
-        for problem in problems:
-            warn(problem, ConvergenceWarning)
-        fit = replace(fit, converged=not problems)
-        options = {"rho": rho, "cov_type": cov_type, "use_t": use_t, "maxiter": maxiter, "tol": tol}
-        return SpatialRLMResultsWrapper(
-            SpatialRLMResults(self, fit, cov, problems + notes, options)
-        )
+            fit, estimate = method(steps, isinstance(covariance, covariances.HC0), maxiter)
+        problems = (*map(ConvergenceWarning, self._problems(fit, steps)), *estimate.problems)
+        options = {"rho": rho, "use_t": use_t, "maxiter": maxiter, "tol": tol}
+        estimate = replace(estimate, problems=problems)
+        return SpatialRLMResults(self, fit, estimate, covariance, options)._labelled()
+
+    def _estimate(self, fit: RobustFit, cov: Array, problems: tuple[Warning, ...] = ()) -> Estimate:
+        params = np.append(fit.beta, fit.rho) if self._lag else fit.beta
+        return Estimate(params, cov, fit.sigma**2, problems, iterations=fit.steps)
 
     def _fit_plain(
-        self, steps: Reweighting, cov_type: str, maxiter: int
-    ) -> tuple[RobustFit, Array, list[str]]:
+        self, steps: Reweighting, unequal: bool, maxiter: int
+    ) -> tuple[RobustFit, Estimate]:
         fit = steps.iterate(self.endog, self.M, maxiter)
-        return fit, self._sandwich(fit, cov_type).of_regression(self.exog), []
+        return fit, self._estimate(fit, self._sandwich(fit, unequal).of_regression(self.exog))
 
     def _fit_robust_rho(
-        self, steps: Reweighting, cov_type: str, maxiter: int
-    ) -> tuple[RobustFit, Array, list[str]]:
+        self, steps: Reweighting, unequal: bool, maxiter: int
+    ) -> tuple[RobustFit, Estimate]:
         operator = self._operator
         fit = fit_jointly(steps, operator, self.M, maxiter)
         at_edge = operator.reach(fit.rho) < EDGE * abs(fit.rho)
-        place = Maximum(np.array([fit.rho]), np.nan, True, fit.steps, (at_edge,), ())
-        notes = report_problems(place, ["rho"], [operator])
-        return fit, self._sandwich(fit, cov_type).with_robust_rho(steps, operator), notes
+        problems = (edge_problem("rho", fit.rho, operator),) if at_edge else ()
+        cov = self._sandwich(fit, unequal).with_robust_rho(steps, operator)
+        return fit, self._estimate(fit, cov, problems)
 
     def _fit_ml_rho(
-        self, steps: Reweighting, cov_type: str, maxiter: int
-    ) -> tuple[RobustFit, Array, list[str]]:
+        self, steps: Reweighting, unequal: bool, maxiter: int
+    ) -> tuple[RobustFit, Estimate]:
+        likelihood = CrossSectionLikelihood(self.endog, self.exog, self._lag, None)
+        maximum = likelihood.maximize(tick=steps.tick)
+        root = likelihood.information_root(likelihood.params_at(maximum.theta))
+        rho, variance = float(maximum.theta[0]), covariance_from_root(root)[-1, -1]
         lag = self._layout.lag(self.endog)
-        rho, variance, notes = self._ml_rho(lag, steps)
         fit = replace(steps.iterate(self.endog - rho * lag, self.M, maxiter), rho=rho)
         slopes = steps.coefficients(steps.explained(lag, self._weights(fit)))
-        notes.append(
+        cov = self._sandwich(fit, unequal).with_given_rho(self.exog, slopes, variance)
+        note = (
             "rho and its standard error are those of maximum likelihood. The other standard "
             "errors allow for its sampling error, but not for the pull of outliers on it."
         )
-        return fit, self._sandwich(fit, cov_type).with_given_rho(self.exog, slopes, variance), notes
-
-    def _ml_rho(self, lag: Array, steps: Reweighting) -> tuple[float, float, list[str]]:
-        """The rho of ``SpatialLag``, its variance, and any notes on it."""
-        operator, k = self._operator, self.exog.shape[1]
-        block = np.column_stack([self.exog, lag, self.endog])
-        likelihood = Likelihood(block, None, True, self.nobs)
-        maximum = maximize(likelihood.profile, [operator], tick=steps.tick)
-        params, forms = likelihood.params_at(maximum.theta), ScoreForms([operator], maximum.theta)
-        slopes = np.column_stack([self.exog, forms.apply(0, self.exog @ params[:k])])
-        root = information_root(
-            slopes, k, likelihood.scale(params), forms.traces(), forms.trace_products(), self.nobs
-        )
-        notes = report_problems(maximum, ["rho"], [operator])
-        return float(params[k]), covariance_from_root(root)[k, k], notes
+        estimate = self._estimate(fit, cov, search_problems(maximum, ["rho"], likelihood.operators))
+        return fit, replace(estimate, notes=(note,), approximate=maximum.approximate)
 
     def _residuals(self, beta: Array, rho: float, endog: Array) -> Array:
         return endog - rho * self._layout.lag(endog) - self.exog @ beta
 
-    def _sandwich(self, fit: RobustFit, cov_type: str) -> Sandwich:
-        return Sandwich(fit, self._residuals(fit.beta, fit.rho, fit.cleaned), self.M, cov_type)
+    def _sandwich(self, fit: RobustFit, unequal: bool) -> Sandwich:
+        return Sandwich(fit, self._residuals(fit.beta, fit.rho, fit.cleaned), self.M, unequal)
 
     def _weights(self, fit: RobustFit) -> Array:
         scaled = self._residuals(fit.beta, fit.rho, fit.cleaned) / fit.sigma
@@ -220,7 +216,7 @@ class SpatialRLM(CrossSectionPredictor, SpatialModel, LikelihoodModel):
 
     def loglike(self, params: Any) -> NoReturn:
         """Not available, as in statsmodels' ``RLM``."""
-        raise NotImplementedError(
+        raise NotAvailableError(
             "SpatialRLM is an M-estimator and has no likelihood, so no score, Hessian or "
             "information either. Use cov_params and wald_test, or a maximum likelihood model."
         )

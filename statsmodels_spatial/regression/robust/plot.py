@@ -25,7 +25,7 @@ def draw_weights(regions: pd.DataFrame, low: pd.DataFrame, labels: int, ax: Any)
         "s": np.clip(10_000 / len(regions), 2, 28),
         "rasterized": len(regions) > canvas.MANY,
     }
-    ordered = regions.sort_values("weight", ascending=False)
+    ordered = regions.sort_values("weight", ascending=False, kind="stable")
     kept, replaced = ordered[~ordered["replaced"]], ordered[ordered["replaced"]]
     dots = ax.scatter(kept["fitted"], kept["sresid"], c=kept["weight"], linewidths=0, **style)
     if len(replaced):

@@ -1,27 +1,34 @@
 """Results of the outlier-resistant models."""
 
+from __future__ import annotations
+
 import numbers
-from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
 
-from ..._checks import counted, some
+from ..._checks import UndefinedError, counted, some, still_there
 from ..._compat import cache_readonly, register_row_data
 from ..._typing import Array
-from ...base.results import Facts, SpatialResults, SpatialResultsWrapper
+from ...base.cross_section import LinearCrossSectionResults
+from ...base.results import Facts, Options, SpatialResults, SpatialResultsWrapper
+from ...estimation.covariance import Covariance
+from ...estimation.estimate import Estimate
 from ...output.hypothesis import HypothesisTest
 from ...output.tables import number
-from ...postestimation.prediction import CrossSectionPredictions
 from .irls import RobustFit
+from .plot import draw_weights
+
+if TYPE_CHECKING:
+    from .model import SpatialRLM
 
 _ROW_ARRAYS = ("weights", "sresid", "replaced", "cleaned_endog")
 _LOW_WEIGHT = 0.5
 
 
-class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
+class SpatialRLMResults(LinearCrossSectionResults, SpatialResults):
     """Results of ``SpatialRLM``.
 
     Attributes
@@ -49,34 +56,27 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
 
     _title = "Robust Spatial Model Results"
     _method = "M-estimation"
+    model: SpatialRLM
 
     def __init__(
         self,
-        model: Any,
+        model: SpatialRLM,
         fit: RobustFit,
-        cov: Array,
-        notes: Sequence[str],
-        options: Mapping[str, Any],
+        estimate: Estimate,
+        covariance: Covariance,
+        options: Options,
     ) -> None:
-        super().__init__(
-            model,
-            np.append(fit.beta, fit.rho) if model.spatial else fit.beta,
-            cov,
-            fit.sigma**2,
-            cov_type=options["cov_type"],
-            use_t=options["use_t"],
-            converged=fit.converged,
-            notes=notes,
-            fit_options=options,
-        )
+        super().__init__(model, estimate, covariance, options)
         self._rho = fit.rho
-        self.mle_retvals = {"converged": self.converged, "iterations": fit.steps}
         self.weights, self.replaced = model._weights(fit), fit.replaced
         self.cleaned_endog = fit.cleaned.copy()
         resid = model._residuals(fit.beta, fit.rho, fit.cleaned)
         self.sresid = (resid + (model.endog - fit.cleaned)) / fit.sigma
         self._measure_fit(resid)
         register_row_data(self, *_ROW_ARRAYS)
+
+    def _labelled(self) -> SpatialRLMResultsWrapper:
+        return SpatialRLMResultsWrapper(self)
 
     def _measure_fit(self, resid: Array) -> None:
         weights, endog = self.weights, self.cleaned_endog
@@ -108,7 +108,7 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         """The Wald test that every parameter but the constant is zero."""
         tested = self._tested()
         if not tested.any():
-            raise ValueError("The model has only a constant, so there is nothing to test.")
+            raise UndefinedError("The model has only a constant, so there is nothing to test.")
         se = np.where(self.bse > 0, self.bse, 1.0)[tested]
         z = self.params[tested] / se
         correlation = self.cov_params()[np.ix_(tested, tested)] / np.outer(se, se)
@@ -136,10 +136,8 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         return low.iloc[np.lexsort([-low["sresid"].abs(), low["weight"]])]
 
     def _regions(self) -> pd.DataFrame:
-        if self.weights is None:
-            raise ValueError("remove_data has dropped each region's weight. Fit the model again.")
         columns = {
-            "weight": self.weights,
+            "weight": still_there(self.weights),
             "sresid": self.sresid,
             "observed": self.model.endog,
             "fitted": self.trend + self._rho * self.model._layout.lag(self.cleaned_endog),
@@ -161,14 +159,7 @@ class SpatialRLMResults(CrossSectionPredictions, SpatialResults):
         -------
         matplotlib.figure.Figure
         """
-        from .plot import draw_weights
-
         return draw_weights(self._regions(), self.downweighted(), labels, ax)
-
-    def _simulate_endog(self, rng: np.random.Generator) -> Array:
-        """A response drawn from the fitted model, with normal innovations and no outliers."""
-        errors = rng.normal(0, np.sqrt(self.scale), self.nobs)
-        return self.model._operator.solve(self._rho, self.trend + errors)
 
     def _fit_facts(self) -> Facts:
         facts = [

@@ -2,10 +2,10 @@
 
 import copy
 from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from statsmodels.robust.norms import HuberT
+from statsmodels.robust.norms import HuberT, RobustNorm
 
 from ..._typing import Array
 from ...linalg.logdet import STENCIL_WIDTH, Expansion
@@ -21,7 +21,9 @@ _PLAIN_T = 6.0
 _MARGIN = 1e-6  # rho stays this share away from the ends of its interval
 
 
-def fit_jointly(steps: Reweighting, operator: Operator, norm: Any, maxiter: int) -> RobustFit:
+def fit_jointly(
+    steps: Reweighting, operator: Operator, norm: RobustNorm, maxiter: int
+) -> RobustFit:
     """The estimate from the best start. The operator remembers its expansion there."""
     iterations = _Iteration(steps, operator, norm).starts()
     fits = [iteration.run(maxiter) for iteration in iterations]
@@ -67,7 +69,7 @@ class _Iteration:
     are gone before they can pull rho.
     """
 
-    def __init__(self, steps: Reweighting, operator: Operator, norm: Any) -> None:
+    def __init__(self, steps: Reweighting, operator: Operator, norm: RobustNorm) -> None:
         self._steps, self._operator, self._norm = steps, operator, norm
         self._endog, self._n_params = steps.endog, steps.exog.shape[1] + 1
         self._screen = Screen(operator.matrix, outlier_cutoff(norm, operator.n - self._n_params))

@@ -1,0 +1,96 @@
+"""How the package's objects are pickled: under stable keys, with the format checked first.
+
+A file names one global of ours, ``new``. Pickle calls it before it reads an object's state, so a
+file that is too new is refused before any class that it needs is looked for.
+"""
+
+from importlib import import_module
+from typing import SupportsIndex
+
+from . import __version__
+
+FORMAT_VERSION = 2
+
+# Files hold these keys, so they never change. A class that moves gets a new path.
+_PATHS = {
+    "bootstrap": "postestimation.bootstrap.Bootstrap",
+    "comparison": "stats.comparison.Comparison",
+    "cross-section layout": "data.layout.CrossSection",
+    "dataset": "datasets._load.Dataset",
+    "design": "formula.design.Design",
+    "durbin": "regression.ml.SpatialDurbin",
+    "durbin error": "regression.ml.SpatialDurbinError",
+    "dynamic gmm": "dynamic.gmm.DynamicPanelGMM",
+    "dynamic gmm results": "dynamic.gmm_results.DynamicGMMResults",
+    "dynamic lag": "dynamic.qml.DynamicPanelLag",
+    "dynamic lag results": "dynamic.qml.DynamicLagResults",
+    "error": "regression.ml.SpatialError",
+    "error gmm": "regression.gmm.models.SpatialErrorGMM",
+    "frame summary": "output.tables.FrameSummary",
+    "gmm results": "regression.gmm.results.CrossSectionGMMResults",
+    "impacts": "postestimation.impacts.Impacts",
+    "lag": "regression.ml.SpatialLag",
+    "lag gmm": "regression.gmm.models.SpatialLagGMM",
+    "lm tests": "stats.lagrange.LMTests",
+    "marginal effects": "discrete.margins.MarginalEffects",
+    "ml results": "regression.ml_results.SpatialMLResults",
+    "moran test": "stats.moran.MoranTest",
+    "panel error": "panel.ml.PanelError",
+    "panel error gmm": "panel.gmm.PanelErrorGMM",
+    "panel gmm results": "panel.gmm.PanelGMMResults",
+    "panel lag": "panel.ml.PanelLag",
+    "panel layout": "data.panel_layout.Panel",
+    "panel ml results": "panel.ml.PanelMLResults",
+    "panel sarar": "panel.ml.PanelSARAR",
+    "prediction": "postestimation.prediction.Prediction",
+    "probit": "discrete.probit.SpatialProbit",
+    "probit results": "discrete.results.SpatialProbitResults",
+    "probit wrapper": "discrete.results.ProbitResultsWrapper",
+    "robust": "regression.robust.model.SpatialRLM",
+    "robust results": "regression.robust.results.SpatialRLMResults",
+    "robust wrapper": "regression.robust.results.SpatialRLMResultsWrapper",
+    "sarar": "regression.ml.SARAR",
+    "sarar gmm": "regression.gmm.models.SARARGMM",
+    "slx": "regression.slx.SLX",
+    "slx results": "regression.slx.SLXResults",
+    "slx wrapper": "regression.slx.SLXResultsWrapper",
+    "summary": "output.tables.Summary",
+    "table": "output.tables.Table",
+    "test": "output.hypothesis.HypothesisTest",
+    "tests": "output.hypothesis.HypothesisTests",
+    "weights": "weights.core.Weights",
+    "wrapper": "base.results.SpatialResultsWrapper",
+}
+_KEYS = {f"{__package__}.{path}": key for key, path in _PATHS.items()}
+
+
+def check_format(version: int) -> None:
+    """Refuse what a later release wrote."""
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This was saved in format {version}, but statsmodels_spatial {__version__} reads up "
+            f"to {FORMAT_VERSION}. Upgrade it."
+        )
+
+
+def new(version: int, key: str | type[object]) -> object:
+    """An empty object, for pickle to fill. ``key`` is the class itself for a user's subclass."""
+    check_format(version)
+    if not isinstance(key, str):
+        return key.__new__(key)
+    if key not in _PATHS:
+        raise ValueError(
+            f"This file holds a {key!r}, which statsmodels_spatial {__version__} does not have. "
+            "Upgrade it."
+        )
+    module, _, name = _PATHS[key].rpartition(".")
+    return new(version, getattr(import_module(f"{__package__}.{module}"), name))
+
+
+class Saved:
+    """The first base of every class whose objects can end up in a file."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[object, ...]:
+        kind = type(self)
+        key = _KEYS.get(f"{kind.__module__}.{kind.__qualname__}", kind)
+        return new, (FORMAT_VERSION, key), self.__getstate__()

@@ -1,0 +1,237 @@
+"""The linear cross-section models, and their predictions."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_option, some, still_there
+from .._compat import cache_readonly
+from .._progress import progress_bar
+from .._threads import one_blas_thread
+from .._typing import Array
+from ..data.layout import CrossSection
+from ..data.new_regions import JointMap, NewRows, new_rows
+from ..linalg.operator import Operator
+from ..postestimation.impacts import delta_errors, lag_structure
+from ..postestimation.prediction import Prediction
+from ..postestimation.predictors import PREDICTORS, ReducedForm, Regions, Trend
+from ..weights.ids import as_labels, locate
+from .model import SpatialModel
+from .results import SpatialResultsMixin
+
+_ARGUMENTS_DOC = """
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            The regressors; by default those of the fit. Without ``w`` it needs a row for each
+            region of the fit. With ``w`` it needs the new regions, and may have regions of the
+            fit, whose regressors it then replaces. Spatial lags are computed, not given.
+        transform : bool
+            Pass ``exog`` through the formula, with the levels and centring of the fit.
+        which : {"reduced_form", "trend", "blup"}
+            The mean of the response given the regressors; X b alone; or the best linear unbiased
+            prediction, which is also given the response in all the other regions of the fit.
+        ids : str, array_like or False, optional
+            The id of each row of ``exog``, or the column that holds them. By default the column
+            that the fit used, or the index. False matches by position.
+        w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+            Joint weights over the regions of the fit and any new ones. They are standardised as
+            the model's were.
+        w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+            Joint weights of the errors, needed with ``w`` if the model has separate ones."""
+_REFERENCES_DOC = """
+
+        References
+        ----------
+        Goulard, Laurent and Thomas-Agnan (2017), About predictions in spatial autoregressive
+        models: optimal and almost optimal strategies, Spatial Economic Analysis 12.
+        """
+
+
+class LinearCrossSection(SpatialModel):
+    """A model whose parameters are the coefficients, then any rho and lambda."""
+
+    _layout: CrossSection
+
+    def predict(self, params: Any, exog: Any = None, which: str = "reduced_form") -> Array:
+        """The "reduced_form", "trend" or "blup"; ``exog`` is the full design matrix."""
+        exog = still_there(self.exog) if exog is None else np.asarray(exog, dtype=float)
+        params = self._checked_params(params)
+        if which == "trend" or (which == "reduced_form" and not self._lag):
+            return exog @ params[: len(self.exog_names)]
+        self._check_covers_map(exog)
+        regions = Regions(exog, self.endog, self._operators_on(None), np.arange(len(exog)))
+        return _predictor(which, regions, params).mean()
+
+    def _operators_on(self, joint: JointMap | None, w_error: Any = None) -> dict[str, Operator]:
+        """For each spatial parameter, on the model's own weights or on joint ones."""
+        if joint is None:
+            return {term.name: term.operator for term in self._spatial_terms}
+        operators = {term.name: Operator.of(joint.weights) for term in self._spatial_terms}
+        if w_error is not None:
+            operators["lambda"] = Operator.of(joint.error_weights(w_error, self._error_weights))
+        elif self._error_weights is not self.w:
+            raise ValueError("The model has separate error weights. Pass joint ones as w_error=.")
+        return operators
+
+    def _unit_shift(self, regressor: str, region: object) -> Array:
+        """How the design matrix changes when ``regressor`` rises by one in ``region``."""
+        variables, selector = lag_structure(self.exog_names, self._constant_names)
+        check_option("regressor", regressor, variables)
+        position = locate(as_labels([region]), self.w.ids)[0]
+        if position < 0:
+            raise ValueError(
+                f"region={region!r} is not one of the model's ids: {some(self.w.ids)}."
+            )
+        lags = [np.eye(1, self.w.n, position)[0]]
+        for _ in range(selector.shape[1] - 1):
+            lags.append(self._layout.lag(lags[-1]))
+        return np.column_stack(lags) @ selector[variables.index(regressor)]
+
+
+class LinearCrossSectionResults(SpatialResultsMixin):
+    """Predictions for the results of such a model."""
+
+    model: LinearCrossSection
+
+    @cache_readonly
+    def trend(self) -> Array:
+        """X b, Durbin terms included."""
+        return self.model.predict(self.params, which="trend")
+
+    @cache_readonly
+    def reduced_form(self) -> Array:
+        """The expected response given the regressors alone, (I - rho W)^-1 X b."""
+        return self.model.predict(self.params, which="reduced_form")
+
+    @property
+    def _trusted_endog(self) -> Array:
+        """The responses from which the best linear unbiased prediction learns."""
+        return self.model.endog
+
+    def _response_from(self, innovations: Array) -> Array:
+        """The response that the fitted model makes of ``innovations``."""
+        lag, error = self.model._lag, self.model._error
+        values = self.trend + (error.solve(self.params, innovations) if error else innovations)
+        return lag.solve(self.params, values) if lag else values
+
+    def _simulate_endog(self, rng: np.random.Generator) -> Array:
+        return self._response_from(rng.normal(0, np.sqrt(self.scale), int(self.nobs)))
+
+    def _request(
+        self, exog: Any, transform: bool, which: str, ids: Any, w: Any, w_error: Any
+    ) -> tuple[Trend, NewRows]:
+        """The predictor that the arguments ask for, and its rows."""
+        model = self.model
+        if w_error is not None and (w is None or not model._error):
+            raise ValueError(
+                "w_error= goes with w=, in a model that has spatial errors. Leave it out."
+            )
+        spreads = model._lag is not None and which != "trend"
+        rows = new_rows(model._columns, model._layout, exog, transform, ids, w, spreads)
+        operators = model._operators_on(rows.joint, w_error)
+        regions = Regions(rows.exog, self._trusted_endog, operators, rows.wanted)
+        predictor = _predictor(which, regions, self.params)
+        predictor.warn_if_inadmissible()
+        return predictor, rows
+
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: str = "reduced_form",
+        ids: Any = None,
+        w: Any = None,
+        w_error: Any = None,
+    ) -> Any:
+        predictor, rows = self._request(exog, transform, which, ids, w, w_error)
+        return rows.labelled(predictor.mean())
+
+    predict.__doc__ = f"""Predict the response, in the regions of the fit or in new ones.\
+{_ARGUMENTS_DOC}
+
+        Returns
+        -------
+        Series or ndarray
+            A value for each row of ``exog``, with its index if it has one.{_REFERENCES_DOC}"""
+
+    @one_blas_thread
+    def get_prediction(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: str = "reduced_form",
+        ids: Any = None,
+        w: Any = None,
+        w_error: Any = None,
+        disp: bool = False,
+    ) -> Prediction:
+        predictor, rows = self._request(exog, transform, which, ids, w, w_error)
+        with progress_bar(disp, "Prediction", 2) as tick:
+            mean, errors = predictor.mean(), delta_errors(predictor.jacobian(), self.cov_params())
+            tick()
+            variance = self.scale * predictor.variance()
+            tick()
+        distribution = "t" if self.use_t else "norm"
+        return Prediction(mean, errors**2, variance, self.df_resid, distribution, rows.labels)
+
+    get_prediction.__doc__ = f"""``predict`` with standard errors and intervals.\
+{_ARGUMENTS_DOC}
+        disp : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        Prediction
+            With ``predicted_mean``, ``se_mean``, ``se_obs``, ``conf_int`` and ``summary_frame``.
+            For the trend of a lag model the observation is y - rho W y.{_REFERENCES_DOC}"""
+
+    def region_impacts(
+        self, regressor: str, region: Any, change: float = 1.0, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The effect on every region of a change in one regressor in one region.
+
+        Parameters
+        ----------
+        regressor : str
+            A name from ``impacts()``. Its ``W()`` terms change with it.
+        region : label
+            The id of the region; its row number if the weights have no labels.
+        change : float
+            How much the regressor rises there.
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by id, with the columns ``effect``, ``se`` (by the delta method), ``lower``
+            and ``upper``.
+        """
+        model = self.model
+        if not isinstance(change, numbers.Real) or not np.isfinite(float(change)):
+            raise ValueError(f"change must be one finite number, not {change!r}.")
+        shift = change * model._unit_shift(regressor, region)
+        regions = Regions(shift, model.endog, model._operators_on(None), np.arange(len(shift)))
+        predictor = ReducedForm(regions, self.params)
+        predictor.warn_if_inadmissible()
+        errors = delta_errors(predictor.jacobian(), self.cov_params())
+        distribution = "t" if self.use_t else "norm"
+        effect = Prediction(predictor.mean(), errors**2, 0.0, self.df_resid, distribution)
+        return pd.DataFrame(
+            np.column_stack([effect.predicted_mean, errors, effect.conf_int(alpha=alpha)]),
+            model.w.ids.rename(model._layout.id_name),
+            ["effect", "se", "lower", "upper"],
+        )
+
+
+def _predictor(which: str, regions: Regions, params: Array) -> Trend:
+    check_option("which", which, tuple(PREDICTORS))
+    if which == "blup":
+        still_there(regions.endog)
+    return PREDICTORS[which](regions, params)

@@ -1,0 +1,98 @@
+"""The base of the models that maximise a Gaussian likelihood."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+from statsmodels.base.model import LikelihoodModel
+
+from .._checks import check_count, check_flags
+from .._progress import progress_bar
+from .._typing import Array
+from ..estimation.covariance import Covariance
+from ..estimation.estimate import Estimate, search_problems
+from ..estimation.likelihood import covariance_from_root
+from ..estimation.profile import ProfileLikelihood
+from .model import SpatialModel
+from .results import LikelihoodResults, Options
+from .specification import Specification
+
+NORMAL = "normal"  # the likelihood of the response as it is, which is also that of OLS
+
+
+class GaussianModel(SpatialModel, LikelihoodModel):
+    """A subclass supplies ``_likelihood``, and a ``fit`` that calls ``_maximize``."""
+
+    @cached_property
+    @abstractmethod
+    def _likelihood(self) -> ProfileLikelihood: ...
+
+    def _gaussian_specification(self, likelihood: Hashable = NORMAL) -> Specification:
+        declared = self._specification("continuous", "likelihood", likelihood)
+        return replace(declared, profile=lambda: self._likelihood)
+
+    def loglike(self, params: ArrayLike) -> float:
+        """The log-likelihood, with the variances and any fixed effects concentrated out.
+
+        It is -inf outside the admissible interval. In a static panel with fixed effects it is that
+        of Lee and Yu, except for the ``model`` of results fitted with ``bias_correction=False``.
+        In a dynamic panel it is given the initial period.
+        """
+        return self._likelihood.loglike(self._checked_params(params))
+
+    def score(self, params: ArrayLike) -> Array:
+        """The gradient of ``loglike``."""
+        return self._likelihood.full_derivatives(self._checked_params(params))[0]
+
+    def hessian(self, params: ArrayLike) -> Array:
+        """The Hessian of ``loglike``."""
+        return self._likelihood.full_derivatives(self._checked_params(params))[1]
+
+    def information(self, params: ArrayLike) -> Array:
+        """The expected information; with random effects, the observed one."""
+        root = self._likelihood.information_root(self._checked_params(params))
+        return root.T @ root
+
+    def _cov_params(self, params: Array, covariance: Covariance) -> Array:
+        """The inverse of the information. A model that accepts other types extends this."""
+        return covariance_from_root(self._likelihood.information_root(params))
+
+    def _maximize(
+        self,
+        start_params: ArrayLike | None,
+        covariance: Covariance,
+        exact: bool,
+        maxiter: int,
+        disp: bool,
+    ) -> Estimate:
+        check_flags(exact=exact)
+        check_count("maxiter", maxiter)
+        likelihood, start = self._likelihood, None
+        if start_params is not None:
+            start = likelihood.theta(self._checked_params(start_params))
+        with progress_bar(disp, type(self).__name__) as tick:
+            maximum = likelihood.maximize(start, exact, maxiter, tick)
+            params = likelihood.params_at(maximum.theta)
+            cov = self._cov_params(params, covariance)
+            tick()
+        return Estimate(
+            params,
+            cov,
+            likelihood.scale(params),
+            search_problems(maximum, self._spatial_names, likelihood.operators),
+            iterations=maximum.iterations,
+            llf=maximum.value,
+            approximate=maximum.approximate,
+        )
+
+
+class GaussianResults(LikelihoodResults):
+    """Results that say whether the log-determinant was approximated."""
+
+    def __init__(
+        self, model: SpatialModel, estimate: Estimate, covariance: Covariance, options: Options
+    ) -> None:
+        super().__init__(model, estimate, covariance, options)
+        self.approximate = estimate.approximate

@@ -1,0 +1,98 @@
+"""A model's design matrix, and how to make it again from other data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_flags, counted, some
+from .._typing import Array
+from ..exceptions import MissingDataError
+from ..formula.design import Design, InfiniteRows, Lag, MissingRows
+from ..formula.text import lag_name, names_in
+from ..weights.matching import NO_INDEX
+from .layout import Layout
+from .source import as_table, check_finite, numeric_frame
+
+
+@dataclass(frozen=True)
+class DesignMatrix:
+    """The columns ``given_names``, then the spatial lags of those in ``lagged_names``."""
+
+    layout: Layout
+    design: Design | None  # None for a model made from arrays
+    given_names: list[str]
+    lagged_names: list[str]
+    values: Array | None  # None after remove_data
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns that new data needs."""
+        return self.given_names if self.design is None else list(self.design.frame.columns)
+
+    @property
+    def spatial_lags(self) -> tuple[str, ...]:
+        """The names of the columns that hold a spatial lag."""
+        written = [name for name in self.given_names if "W" in names_in(name)[1]]
+        return (*written, *map(lag_name, self.lagged_names))
+
+    def _given(self) -> pd.DataFrame | None:
+        if self.values is None:
+            return None
+        return pd.DataFrame(self.values[:, : len(self.given_names)], columns=self.given_names)
+
+    def with_lags(self, given: Array, lag: Lag) -> Array:
+        if not self.lagged_names:
+            return given
+        columns = [self.given_names.index(name) for name in self.lagged_names]
+        return np.vstack([given.T, lag(given[:, columns]).T]).T
+
+    def new_table(self, exog: object, transform: bool = True) -> pd.DataFrame:
+        """New regressors as a table whose rows can be matched to regions."""
+        check_flags(transform=transform)
+        if isinstance(exog, pd.Series | pd.DataFrame):
+            return pd.DataFrame(exog)
+        if transform and self.design is not None and not isinstance(exog, np.ndarray | list):
+            return as_table(exog)
+        return pd.DataFrame(np.asarray(exog)).rename_axis(NO_INDEX)
+
+    def evaluate(self, table: pd.DataFrame, lag: Lag, transform: bool = True) -> Array:
+        """The matrix, Durbin terms included, for rows that ``lag`` can be applied to."""
+        try:
+            if transform and table.index.name != NO_INDEX and self.design is not None:
+                given = self.design.apply(table, lag, self.layout.lag)
+                given = given[self.given_names]
+            else:
+                given = self._as_given(table)
+        except MissingRows as signal:
+            remedy = "Every region's values enter the predictions, so fill them in."
+            raise incomplete_error(signal, table.index, remedy) from None
+        if self.lagged_names and given.shape[1] == len(self.given_names + self.lagged_names):
+            return given.to_numpy()
+        if given.shape[1] != len(self.given_names):
+            needed = some(self.given_names, 20)
+            raise ValueError(f"exog has {counted(given.shape[1], 'column')} but needs {needed}.")
+        return self.with_lags(given.to_numpy(), lag)
+
+    def _as_given(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The columns by their names if they have any, and else by position."""
+        named = table.index.name != NO_INDEX
+        columns = {str(name): name for name in table.columns} if named else {}
+        if columns and set(self.given_names) <= set(columns):
+            table = table[[columns[name] for name in self.given_names]]
+        elif set(self.given_names) & set(columns):
+            raise ValueError(f"The new data needs the columns {some(self.given_names, 20)}.")
+        given = numeric_frame(table, "exog", table, "x")
+        check_finite(given)
+        return given
+
+
+def incomplete_error(signal: MissingRows, index: pd.Index, remedy: str) -> MissingDataError:
+    rows = f"{counted(int(signal.mask.sum()), 'row')} ({some(index[signal.mask])})"
+    columns = some(dict.fromkeys(signal.columns))
+    if isinstance(signal, InfiniteRows):
+        return MissingDataError(
+            f"Infinite values (inf) in {columns}, in {rows}. Look for the log of zero or a "
+            "division by zero; change the term, or leave those rows out with subset=."
+        )
+    return MissingDataError(f"Missing values (NaN) in {columns}, in {rows}. {remedy}")

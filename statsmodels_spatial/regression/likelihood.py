@@ -1,0 +1,61 @@
+"""The Gaussian likelihood of a cross-section, and the covariances of its estimates."""
+
+import numpy as np
+
+from .._typing import Array
+from ..base.specification import SpatialTerm
+from ..estimation.likelihood import Likelihood, information_root
+from ..estimation.profile import RegressionLikelihood
+from ..estimation.score_forms import ScoreForms
+
+
+class CrossSectionLikelihood(RegressionLikelihood):
+    """That of e = B (A y - X b), with a lag, spatial errors or both."""
+
+    def __init__(
+        self, endog: Array, exog: Array, lag: SpatialTerm | None, error: SpatialTerm | None
+    ) -> None:
+        self._endog, self._exog, self._lag, self._error = endog, exog, lag, error
+        block = np.column_stack([exog, lag.lag(endog), endog] if lag else [exog, endog])
+        core = Likelihood(block, error.lag(block) if error else None, lag is not None, len(endog))
+        super().__init__(core, [term.operator for term in (lag, error) if term])
+
+    def _filtered(self, params: Array, values: Array) -> Array:
+        return self._error.filter(params, values) if self._error else values
+
+    def _trend(self, params: Array) -> Array:
+        return self._exog @ params[: self._exog.shape[1]]
+
+    def innovations(self, params: Array) -> Array:
+        response = self._lag.filter(params, self._endog) if self._lag else self._endog
+        return self._filtered(params, response - self._trend(params))
+
+    def _mean_slopes(self, params: Array) -> Array:
+        columns = self._exog
+        if self._lag:
+            expected_lag = self._lag.lag(self._lag.solve(params, self._trend(params)))
+            columns = np.column_stack([columns, expected_lag])
+        return self._filtered(params, columns)
+
+    def information_root(self, params: Array) -> Array:
+        """Of the expected information."""
+        forms = ScoreForms(self.operators, self.theta(params))
+        n, k = self._exog.shape
+        slopes, scale = self._mean_slopes(params), self.scale(params)
+        return information_root(slopes, k, scale, forms.traces(), forms.trace_products(), n)
+
+    def sandwich(self, params: Array) -> Array:
+        """H^-1 V H^-1, with V the variance of the score when each error has its own variance."""
+        n, k = self._exog.shape
+        resid, mean_slopes = self.innovations(params), self._mean_slopes(params)
+        forms = ScoreForms(self.operators, self.theta(params))
+        diagonal, between = forms.heteroskedastic_moments(resid)
+        scores = np.zeros((n, len(params)))
+        scores[:, : mean_slopes.shape[1]] = mean_slopes * resid[:, None]
+        scores[:, k:] += diagonal - np.outer(resid**2, forms.traces() / n)
+        meat = scores.T @ scores
+        meat[k:, k:] += between
+        hessian = self.full_derivatives(params)[1]
+        units = np.sqrt(np.abs(np.diag(hessian)))
+        bread = np.linalg.inv(hessian / np.outer(units, units)) / np.outer(units, units)
+        return bread @ meat @ bread / self.scale(params) ** 2
