@@ -157,11 +157,11 @@ class FormulaSource(Source):
 
     def _main_variables(self, rows: Array, lag: Lag) -> Variables:
         frame = _take(self._frame, rows)
-        design = Design(self._regressors, frame, self._namespace)
+        design = Design(self._regressors, frame, self._namespace, len(self.table))
         found: list[Any] = []
         signals: list[MissingRows] = []
         for evaluate in (
-            Design(self._response, frame, self._namespace).response,
+            Design(self._response, frame, self._namespace, len(self.table)).response,
             design.regressors,
         ):
             try:
@@ -187,7 +187,7 @@ class FormulaSource(Source):
 
     def _design(self, text: str, rows: Array, argument: str) -> Design:
         frame = _take(formula_frame(text, self.table, self._namespace), rows)
-        return Design(text, frame, self._namespace)
+        return Design(text, frame, self._namespace, len(self.table))
 
 
 def _subset_rows(table: pd.DataFrame, subset: Any) -> Array:

@@ -1,39 +1,44 @@
-"""Formulas as matrices.
+"""One side of a formula: its variables, and what it needs to treat new data like the first."""
 
-Each W(term) is evaluated and lagged here, and reaches the formula engine as numeric columns under
-stand-in names. So both engines treat it alike, and a variable named W is never in its way.
-"""
-
+import copy
 import re
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._checks import some
-from .._compat import design_matrix, formula_engine, term_columns
-from .._typing import Array
+from .._checks import some, warn
 from .columns import check_usable_as_is, plain_values
-from .namespace import freeze, thaw
-from .text import is_bare, lag_calls, lag_name, names_in, outside_brackets
+from .engines import Spec, attach, detach, formula_engine
+from .evaluation import Evaluation, Matrix
+from .evaluation import InfiniteRows as InfiniteRows
+from .evaluation import Lag as Lag
+from .evaluation import MissingRows as MissingRows
+from .format_1 import thaw
+from .kept import Kept, Unavailable
+from .namespace import Namespace, unavailable_error
+from .references import references
+from .text import is_bare, names_in
 
-Lag: TypeAlias = Callable[[Array], Array]
 
-_STAND_IN = re.compile(r"W_lag_\d+_")
-
-
-class MissingRows(Exception):
-    """Some rows cannot be evaluated; the caller decides whether to drop them."""
-
-    def __init__(self, mask: Array, columns: list[str]) -> None:
-        self.mask, self.columns = mask, columns
+def _variables(text: str, namespace: Mapping[str, Any]) -> list[str]:
+    """The names to look for in the data. A key counts only if it may be a frame's column."""
+    names = []
+    for reference in references(text):
+        if not reference.called:
+            names.append(reference.name)
+        if reference.column is not None and (
+            reference.name not in namespace or isinstance(namespace[reference.name], pd.DataFrame)
+        ):
+            names.append(reference.column)
+    return list(dict.fromkeys(names))
 
 
 def formula_frame(text: str, data: pd.DataFrame, namespace: Mapping[str, Any]) -> pd.DataFrame:
     """The variables of ``text``: columns of ``data``, or the caller's arrays of that length."""
     columns = {}
-    for name in names_in(text)[0]:
+    for name in _variables(text, namespace):
         value = namespace.get(name)
         if name in data.columns:
             if data[name].ndim > 1:
@@ -54,29 +59,37 @@ def formula_frame(text: str, data: pd.DataFrame, namespace: Mapping[str, Any]) -
 
 
 class Design:
-    """One side of a formula, with what it learnt from the rows it was first evaluated on."""
+    """One side of a formula, with what it learnt from the rows it was first evaluated on.
 
-    def __init__(self, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> None:
-        variables, functions = names_in(text)
+    ``table_rows`` is the length of the caller's data, of which ``frame`` may be a part.
+    """
+
+    def __init__(
+        self, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any], table_rows: int
+    ) -> None:
         self.text, self.engine = text, formula_engine()
-        self.frame = frame[[name for name in variables if name in frame.columns]]
+        self.frame = frame[[name for name in _variables(text, namespace) if name in frame.columns]]
         for name, column in self.frame.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 self.frame = self.frame.assign(**{name: column.cat.remove_unused_categories()})
-        self.namespace = {
-            name: namespace[name]
-            for name in variables + functions
-            if name in namespace
-            and (callable(namespace[name]) if name in functions else name not in frame.columns)
-        }
-        self._specs: dict[str, Any] = {}
+        self._namespace = Namespace(text, namespace, self.frame.columns, (len(frame), table_rows))
+        self._learnt: dict[str, Kept | None] = {}
+        self._format_1: dict[str, str | bytes] | None = None  # its namespace, until it is rebuilt
+        self._refusal: str | None = None
 
-    def regressors(self, lag: Lag) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    def regressors(self, lag: Lag) -> Matrix:
         """The matrix, and the columns of each term."""
         for name, column in self.frame.items():
             if column.dtype.kind in "OmM" and is_bare(name, self.text):
                 check_usable_as_is(name, column)
-        return _Evaluation(self, self.frame, lag).matrix(self.text)
+        specs: dict[str, Spec] = {}
+        with self._namespace.fitting() as values:
+            found = Evaluation(self.frame, lag, self.engine, values, specs).matrix(self.text)
+        self._learnt = {
+            text: None if spec is None else Kept(detach(spec, self.engine))
+            for text, spec in specs.items()
+        }
+        return found
 
     def response(self, lag: Lag) -> pd.Series:
         """The single variable that the text stands for; it may be categorical."""
@@ -84,7 +97,8 @@ class Design:
         name = plain and (plain[1] or plain[2] or plain[3])
         if name in self.frame.columns:
             return self.frame[name].rename(self.text)
-        matrix, terms = _Evaluation(self, self.frame, lag).matrix(f"0 + {self.text}")
+        evaluation = Evaluation(self.frame, lag, self.engine, self._namespace.given, {})
+        matrix, terms = evaluation.matrix(f"0 + {self.text}")
         if matrix.shape[1] == 1:
             return matrix.iloc[:, 0]
         if len(terms) != 1 or not matrix.isin([0, 1]).all(axis=None):
@@ -95,146 +109,112 @@ class Design:
             return pd.Series(codes.astype(bool), name=self.text)
         return pd.Series(pd.Categorical.from_codes(codes, levels), name=self.text)
 
-    def apply(self, data: pd.DataFrame, lag: Lag, fitted_lag: Lag) -> pd.DataFrame:
-        """The matrix for other data, with the levels and centring of the first."""
+    def apply(
+        self, data: pd.DataFrame, lag: Lag, fitted_lag: Lag, fitted: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """The matrix for other data, with the levels and centring of the first.
+
+        ``fitted`` has columns of the first matrix, to check a design that has to be learnt again.
+        """
         frame = formula_frame(self.text, data, {})
         absent = self.frame.columns.difference(frame.columns)
         if len(absent):
             raise ValueError(f"The new data lacks the columns {some(absent)}, used in the formula.")
-        if not self._specs:
-            self.regressors(fitted_lag)
-        return _Evaluation(self, frame, lag).matrix(self.text)[0]
+        if self._refusal:
+            raise ValueError(self._refusal)
+        self._rebuild_format_1(fitted_lag, fitted)
+        with self._namespace.restored(frame.columns) as values:
+            specs = self._specs(values, fitted_lag, fitted)
+            return Evaluation(frame, lag, self.engine, values, specs).matrix(self.text)[0]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "namespace": freeze(self.namespace), "_specs": {}}
+    def without_data(self, fitted_lag: Lag, fitted: pd.DataFrame | None = None) -> Self:
+        """A copy that holds no row of the data. If it cannot do without them, ``apply`` says so."""
+        other = copy.copy(self)
+        try:
+            other._rebuild_format_1(fitted_lag, fitted)
+        except ValueError as error:
+            other._format_1 = None
+            other._refusal = (
+                f"The formula could not be evaluated when remove_data() dropped its data. {error}"
+            )
+        namespace = other._namespace
+        if namespace.has_own_code and any(
+            k and namespace.holds_rows(k) for k in other._learnt.values()
+        ):
+            other._learnt, other._refusal = {}, str(self._transform_error())
+        other._namespace = namespace.without_rows()
+        other.frame = self.frame.iloc[:0].copy()
+        return other
+
+    def _specs(
+        self, values: dict[str, object], fitted_lag: Lag, fitted: pd.DataFrame | None
+    ) -> dict[str, Spec]:
+        try:
+            return {
+                text: kept and attach(kept.value(values.values), values, self.engine)
+                for text, kept in self._learnt.items()
+            }
+        except Unavailable as reason:
+            if isinstance(reason.__cause__, ImportError):
+                raise unavailable_error(f"{self.engine}'s record of the formula", reason) from None
+            if not len(self.frame):
+                raise self._transform_error() from reason
+        specs: dict[str, Spec] = {}
+        evaluation = Evaluation(self.frame, fitted_lag, self.engine, values, specs)
+        self._check_rebuilt(evaluation.matrix(self.text)[0], fitted)
+        return specs
+
+    def _rebuild_format_1(self, fitted_lag: Lag, fitted: pd.DataFrame | None) -> None:
+        """Format 1 saved nothing of what was learnt, and named functions without fingerprints."""
+        if self._format_1 is None:
+            return
+        rebuilt = Design(self.text, self.frame, thaw(self._format_1), len(self.frame))
+        rebuilt.engine = self.engine
+        try:
+            matrix = rebuilt.regressors(fitted_lag)[0]
+        except MissingRows:
+            raise self._mismatch_error() from None
+        except ValueError as error:
+            raise ValueError(f"{self._mismatch_error()}\n{error}") from error
+        self._check_rebuilt(matrix, fitted)
+        if fitted is None and rebuilt._namespace.has_own_code:
+            warn(
+                f"These results were saved in format 1 without their data, so {self._functions()} "
+                "cannot be checked against the fit. Make sure that they are unchanged, or fit the "
+                "model again."
+            )
+        self._namespace, self._learnt, self._format_1 = rebuilt._namespace, rebuilt._learnt, None
+
+    def _check_rebuilt(self, matrix: pd.DataFrame, fitted: pd.DataFrame | None) -> None:
+        if fitted is None:
+            return
+        found, expected = matrix.reindex(columns=fitted.columns).to_numpy(), fitted.to_numpy()
+        if not (np.abs(found - expected) <= 1e-9 * np.abs(expected).max(axis=0)).all():
+            raise self._mismatch_error()
+
+    def _functions(self) -> str:
+        names = [name for name in dict.fromkeys(names_in(self.text)[1]) if name != "W"]
+        return f"the functions of the formula ({some(names or [self.text], 20)})"
+
+    def _mismatch_error(self) -> ValueError:
+        return unavailable_error(
+            f"each of {self._functions()}",
+            "they do not give the regressors of the fit here. Define or import them exactly as "
+            "they were (a file in format 1 cannot find a lambda or a local function)",
+        )
+
+    def _transform_error(self) -> ValueError:
+        return unavailable_error(
+            f"the state of {self._functions()}",
+            "that cannot be restored without the rows that remove_data() has dropped. Use a fit "
+            "that has its data",
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, namespace=thaw(state["namespace"]))
-
-
-class _Evaluation:
-    """One pass of a design over one frame."""
-
-    def __init__(self, design: Design, frame: pd.DataFrame, lag: Lag) -> None:
-        self.design, self.frame, self.lag = design, frame, lag
-        self.lagged: dict[str, Array] = {}
-        self.names: dict[str, str] = {}
-        self.term_names: dict[str, str] = {}
-
-    def matrix(self, text: str) -> tuple[pd.DataFrame, dict[str, list[str]]]:
-        calls = list(lag_calls(text))
-        arguments = [argument for _, _, argument in calls]
-        stand_ins = {a: self._lag_columns(a, arguments) for a in dict.fromkeys(arguments)}
-        for start, end, argument in reversed(calls):
-            columns = stand_ins[argument]
-            joined = columns[0] if len(columns) == 1 else f"({' + '.join(columns)})"
-            text = text[:start] + joined + text[end:]
-            if len(columns) > 1 and not is_bare(columns[0], text):
-                raise ValueError(
-                    f"W({argument}) has several columns, so it cannot go in a function."
-                )
-        frame = self.frame.assign(**self.lagged) if self.lagged else self.frame
-        matrix, raw_terms = self._plain(text, frame) or self._by_engine(text, frame)
-        terms: dict[str, list[str]] = {}
-        for term, columns in raw_terms.items():
-            terms.setdefault(_restore(term, self.term_names), []).extend(
-                _restore(column, self.names) for column in columns
-            )
-        matrix.columns = [_restore(column, self.names) for column in matrix.columns]
-        self._check_complete(matrix)
-        return matrix, terms
-
-    def _lag_columns(self, argument: str, others: list[str]) -> list[str]:
-        outline = outside_brackets(argument)
-        if ":" not in outline and re.search(r"[-+*/<>=%&|~]", outline):
-            # As inside any other function of a formula, operators are arithmetic.
-            values = self.matrix(f"I({argument})")[0].drop(columns="Intercept")
-            values.columns = [
-                name[2:].replace(")[T.", "[T.") if name[-1] == "]" else name[2:-1]
-                for name in values.columns
-            ]
-        else:
-            # An interaction is coded as it would be beside the other lagged terms of lower order.
-            lower = [o for o in others if outside_brackets(o).count(":") < outline.count(":")]
-            context = " + ".join(["1", *lower])
-            values = self.matrix(f"{context} + {argument}")[0]
-            values = values.drop(columns=self.matrix(context)[0].columns)
-        if values.columns.empty:
-            raise ValueError(f"W({argument}) has no column to lag: it is constant.")
-        stand_ins = []
-        for name, column in zip(values, self.lag(values.to_numpy(float)).T, strict=True):
-            stand_in = f"W_lag_{len(self.lagged)}_"
-            self.lagged[stand_in], self.names[stand_in] = column, lag_name(name)
-            self.term_names[stand_in] = lag_name(argument)
-            stand_ins.append(stand_in)
-        return stand_ins
-
-    def _plain(self, text: str, frame: pd.DataFrame) -> tuple[pd.DataFrame, Any] | None:
-        """A sum of numeric columns needs no engine, which would take most of a small fit's time."""
-        parts = [part.strip() for part in text.split("+")]
-        intercept = parts[0] != "0"
-        names = list(dict.fromkeys(parts[1:] if parts[0] in ("0", "1") else parts))
-        if text in self.design._specs and self.design._specs[text] is not None:
-            return None
-        if not all(name.isidentifier() and name in frame.columns for name in names):
-            return None
-        columns = [frame[name] for name in names]
-        if not all(column.dtype.kind in "iuf" for column in columns):
-            return None
-        self.design._specs[text] = None
-        values = np.ones((intercept + len(names), len(frame)))
-        for row, column in zip(values[int(intercept) :], columns, strict=True):
-            row[:] = column.to_numpy()
-        names = ["Intercept"] * intercept + names
-        return pd.DataFrame(values.T, columns=names, copy=False), {name: [name] for name in names}
-
-    def _by_engine(self, text: str, frame: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
-        design = self.design
-        if design._specs.get(text, text) is None:
-            raise ValueError(
-                "A column that held numbers in the fit is not numeric in the new data."
-            )
-        try:
-            with np.errstate(all="ignore"):
-                matrix, spec = design_matrix(
-                    design._specs.get(text, text), frame, design.namespace, design.engine
-                )
-                if len(matrix) < len(frame):
-                    self._raise_missing(~frame.index.isin(matrix.index), [])
-                    matrix, spec = design_matrix(
-                        text, frame, design.namespace, design.engine, False
-                    )
-        except MissingRows:
-            raise
-        except Exception as error:
-            raise ValueError(
-                f"The formula cannot be evaluated: {_restore(str(error), self.names)}\n"
-                "Check its names against the columns of the data; write Q('a b') for a name with "
-                "spaces."
-            ) from error
-        design._specs[text] = spec
-        return matrix.astype(float), term_columns(spec)
-
-    def _raise_missing(self, mask: Array, columns: list[str]) -> None:
-        """Blame missing inputs first: one of them can spoil a whole column, as in center(x)."""
-        absent = self.frame.isna().to_numpy() & mask[:, None]
-        if absent.any():
-            raise MissingRows(absent.any(axis=1), list(self.frame.columns[absent.any(axis=0)]))
-        if columns:
-            raise MissingRows(mask, columns)
-
-    def _check_complete(self, matrix: pd.DataFrame) -> None:
-        absent = np.isnan(matrix.to_numpy())
-        if absent.any():
-            self._raise_missing(absent.any(axis=1), list(matrix.columns[absent.any(axis=0)]))
-        infinite = np.isinf(matrix.to_numpy())
-        if infinite.any():
-            raise InfiniteRows(infinite.any(axis=1), list(matrix.columns[infinite.any(axis=0)]))
-
-
-class InfiniteRows(MissingRows):
-    """Some rows evaluate to infinity, which is never dropped as missing."""
-
-
-def _restore(text: str, names: Mapping[str, str]) -> str:
-    return _STAND_IN.sub(lambda match: names[match[0]], text)
+        if "namespace" in state:
+            text, frame = state["text"], state["frame"]
+            unfitted = Design(text, frame, {}, len(frame))
+            used = {reference.name for reference in references(text)}
+            frozen = {name: value for name, value in state["namespace"].items() if name in used}
+            state = vars(unfitted) | {"engine": state["engine"], "_format_1": frozen}
+        self.__dict__.update(state)

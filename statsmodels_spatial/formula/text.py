@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from .references import references
+
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`""")
 _LAG_CALL = re.compile(r"(?<![\w.])W\s*\(")
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 def _masked(text: str) -> str:
@@ -47,12 +48,12 @@ def lag_calls(text: str) -> Iterator[tuple[int, int, str]]:
 
 def names_in(text: str) -> tuple[list[str], list[str]]:
     """The names that may be variables, and those that are called as functions."""
-    masked = _masked(text)
-    variables = [match[0][1:-1] for match in _QUOTED.finditer(text)]
+    variables: list[str] = []
     functions: list[str] = []
-    for match in _NAME.finditer(masked):
-        called = masked[match.end() :].lstrip().startswith("(")
-        (functions if called else variables).append(match[0])
+    for reference in references(text):
+        (functions if reference.called else variables).append(reference.name)
+        if reference.column is not None:
+            variables.append(reference.column)
     return list(dict.fromkeys(variables)), functions
 
 

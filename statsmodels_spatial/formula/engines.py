@@ -1,0 +1,109 @@
+"""Everything that differs between patsy and formulaic."""
+
+from collections import OrderedDict
+from typing import Any, TypeAlias
+
+import pandas as pd
+import statsmodels.formula
+
+# What an engine has learnt from the data: a DesignInfo or a ModelSpec. Patsy ships no type
+# information, and formulaic need not be installed.
+Spec: TypeAlias = Any
+
+
+def formula_engine() -> str:
+    """The engine that statsmodels is set to use; before 0.15 that is always patsy."""
+    options = getattr(statsmodels.formula, "options", None)
+    return "patsy" if options is None else str(options.formula_engine)
+
+
+def design_matrix(
+    terms: str | Spec,
+    frame: pd.DataFrame,
+    namespace: dict[str, object],
+    engine: str,
+    drop: bool = True,
+) -> tuple[pd.DataFrame, Spec]:
+    """The matrix for one side of a formula (or for an earlier call's spec), and its spec."""
+    if engine == "patsy":
+        import patsy
+
+        missing = patsy.NAAction("drop", NA_types=["None", "NaN"] if drop else [])
+        environment = patsy.EvalEnvironment([namespace])
+        matrix = patsy.dmatrix(terms, frame, environment, missing, return_type="dataframe")
+        return matrix, matrix.design_info
+    if not isinstance(terms, str):
+        import warnings
+
+        from formulaic.errors import DataMismatchWarning
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)  # else a new level becomes the base
+            return terms.get_model_matrix(frame, context=namespace).__wrapped__, terms
+    from statsmodels.formula._manager import FormulaManager
+
+    manager = FormulaManager("formulaic")
+    matrix = manager.get_matrices(
+        terms, frame, eval_env=namespace, na_action="drop" if drop else "ignore"
+    )
+    return matrix.__wrapped__, manager.spec
+
+
+def term_columns(spec: Spec) -> dict[str, list[str]]:
+    """The columns that each term of a spec gives."""
+    if hasattr(spec, "term_name_slices"):
+        return {name: spec.column_names[at] for name, at in spec.term_name_slices.items()}
+    return {
+        "Intercept" if str(term) == "1" else str(term): list(spec.column_names[at])
+        for term, at in spec.term_slices.items()
+    }
+
+
+def detach(spec: Spec, engine: str) -> object:
+    """What ``spec`` has learnt (levels, means, knots), apart from the caller's namespace."""
+    if engine != "patsy":
+        return spec
+    factors = {
+        factor.code: (info.type, info.num_columns, info.categories, info.state["transforms"])
+        for factor, info in spec.factor_infos.items()
+    }
+    terms = [
+        ([factor.code for factor in term.factors], [_detach_subterm(s) for s in subterms])
+        for term, subterms in spec.term_codings.items()
+    ]
+    return spec.column_names, factors, terms
+
+
+def _detach_subterm(subterm: Spec) -> object:
+    contrasts = {
+        factor.code: (contrast.matrix, contrast.column_suffixes)
+        for factor, contrast in subterm.contrast_matrices.items()
+    }
+    return [factor.code for factor in subterm.factors], contrasts, subterm.num_columns
+
+
+def attach(learnt: Any, namespace: dict[str, object], engine: str) -> Spec:
+    """Undo ``detach``."""
+    if engine != "patsy":
+        return learnt
+    import patsy
+
+    column_names, factors, terms = learnt
+    factor = {code: patsy.EvalFactor(code) for code in factors}
+    infos = {}
+    for code, (kind, width, levels, transforms) in factors.items():
+        state: dict[str, object] = {}
+        factor[code].memorize_passes_needed(state, patsy.EvalEnvironment([namespace]))
+        state["transforms"] = transforms
+        infos[factor[code]] = patsy.FactorInfo(factor[code], kind, state, width, levels)
+    codings = OrderedDict()
+    for codes, subterms in terms:
+        codings[patsy.Term([factor[code] for code in codes])] = [
+            patsy.SubtermInfo(
+                [factor[code] for code in used],
+                {factor[code]: patsy.ContrastMatrix(*parts) for code, parts in contrasts.items()},
+                width,
+            )
+            for used, contrasts, width in subterms
+        ]
+    return patsy.DesignInfo(column_names, infos, codings)

@@ -1,0 +1,149 @@
+"""A digest of a function and of all that it reads, which is the same in every process."""
+
+import contextlib
+import copyreg
+import functools
+import hashlib
+import importlib
+import os
+from collections.abc import Iterator
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .bytecode import imports, operations, outer_reads
+from .libraries import is_library, library_name
+from .parts import Parts, used_parts
+
+_THIS_PROCESS = os.urandom(16)
+_SCALARS = (type(None), bool, int, float, complex, str, bytes, slice, range, type(...))
+
+
+def fingerprint(value: object) -> str:
+    """Equal for two values only if they compute the same. Libraries count by name alone."""
+    return _Digests().of(value).hex()
+
+
+class Watch:
+    """Notices when an object of this process changes.
+
+    A library's objects fill caches as they are used, so here they count by their identity.
+    """
+
+    def __init__(self, value: object) -> None:
+        digests = _Digests(by_identity=True)
+        self._value, self._digest = value, digests.of(value)
+        self._identified = digests.identified  # alive, so that no other object gets their ids
+
+    def changed(self) -> bool:
+        """Whether the value, or anything that it reads, is not as it was."""
+        return _Digests(by_identity=True).of(self._value) != self._digest
+
+
+class _Digests:
+    def __init__(self, by_identity: bool = False) -> None:
+        self._by_identity = by_identity
+        self._known: dict[int, tuple[object, bytes]] = {}
+        self.identified: list[object] = []
+
+    def of(self, value: object) -> bytes:
+        if type(value) in _SCALARS:
+            return hashlib.sha256(value if type(value) is bytes else ascii(value).encode()).digest()
+        if id(value) not in self._known:
+            self._known[id(value)] = value, b"itself"
+            try:
+                parts = [self.of(part) for part in self._contents(value)]
+            except Exception:  # what cannot be looked into equals only itself
+                parts = [self.of(part) for part in self._identity(value)]
+            self._known[id(value)] = value, hashlib.sha256(b"".join(parts)).digest()
+        return self._known[id(value)][1]
+
+    def _identity(self, value: object) -> list[object]:
+        self.identified.append(value)
+        return [_THIS_PROCESS, id(value)]
+
+    def _contents(self, value: Any) -> list[object]:
+        kind = type(value)
+        if name := library_name(value):
+            return ["library", name]
+        if kind in (list, tuple):
+            return [kind.__name__, *value]
+        if kind in (set, frozenset):
+            return ["set", *sorted(self.of(member) for member in value)]
+        if kind in (dict, MappingProxyType):
+            return ["dict", *value, *value.values()]
+        if kind is np.ndarray or isinstance(value, pd.DataFrame | pd.Series | pd.Index):
+            return _data_contents(value)
+        if code := _code_contents(value):
+            return code
+        if self._by_identity and _is_library_object(value):
+            return self._identity(value)
+        reducer = copyreg.dispatch_table.get(kind)
+        recipe = reducer(value) if reducer else value.__reduce_ex__(4)
+        if isinstance(recipe, str):  # a wrapper that pickles by name, as from functools.cache
+            return [kind, value.__wrapped__]
+        return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+
+def _is_library_object(value: object) -> bool:
+    plain = Parts | np.generic | dict | list | functools.partial
+    module = type(value).__module__
+    return (
+        is_library(module) and module not in ("builtins", "types") and not isinstance(value, plain)
+    )
+
+
+def _data_contents(value: Any) -> list[object]:
+    if isinstance(value, pd.DataFrame):
+        return ["frame", *(column for _, column in value.items())]
+    if isinstance(value, np.ndarray):
+        entries = value.tolist() if value.dtype.hasobject else value.tobytes()
+        return ["array", str(value.dtype), value.shape, entries]
+    labels = value.index if isinstance(value, pd.Series) else None
+    levels = value.dtype.categories if isinstance(value.dtype, pd.CategoricalDtype) else None
+    return ["column", value.name, value.to_numpy(), labels, levels]
+
+
+def _code_contents(value: Any) -> list[object] | None:
+    if isinstance(value, CodeType):
+        return operations(value)
+    if isinstance(value, FunctionType):
+        return _function_contents(value)
+    if isinstance(value, MethodType):
+        return ["method", value.__func__, value.__self__]
+    if isinstance(value, staticmethod | classmethod):
+        return [type(value), value.__func__]
+    if isinstance(value, property):
+        return ["property", value.fget]
+    if isinstance(value, functools.cached_property):
+        return ["property", value.func]
+    if isinstance(value, np.vectorize):
+        return ["vectorize", value.pyfunc, value.otypes, value.excluded, value.signature]
+    if isinstance(value, type) and is_library(value.__module__):
+        return ["library", value.__qualname__]
+    if isinstance(value, type | ModuleType):
+        members = {
+            name: member
+            for name, member in sorted(vars(value).items())
+            if callable(member) or not name.startswith(("__", "_abc_"))
+        }
+        return ["members", getattr(value, "__bases__", None), members]
+    return None
+
+
+def _function_contents(function: FunctionType) -> list[object]:
+    code, cells = function.__code__, {}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not assigned yet
+            cells[name] = cell.cell_contents
+    if is_library(function.__globals__.get("__name__")):
+        # A library's wrapper of other code. That of singledispatch also holds a cache.
+        return ["wrapper", code.co_qualname, vars(function).get("registry", cells)]
+    scope = function.__globals__ | cells
+    reads = {n: used_parts(scope[n], paths) for n, paths in outer_reads(code).items() if n in scope}
+    for name in imports(code):
+        with contextlib.suppress(ImportError):
+            reads[f"import {name}"] = importlib.import_module(name, scope.get("__package__"))
+    return [code, function.__defaults__, function.__kwdefaults__, vars(function), reads]
