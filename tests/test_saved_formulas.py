@@ -264,15 +264,15 @@ assert res.predict(new).equals(expected)
 
 
 def test_workers():
-    def scale(x):
+    def thousands(x):
         return x / 1000
 
     def work(own, plain):
         with pytest.raises(ValueError, match="'scale'"):
             own.predict(NEW)
-        return plain.predict(NEW), fit("scale(x)", {"scale": scale})
+        return plain.predict(NEW), fit("scale(x)", {"scale": thousands})
 
-    own, plain = fit("scale(x)", {"scale": scale}), fit("center(x)")
+    own, plain = fit("scale(x)", {"scale": thousands}), fit("center(x)")
     [(predicted, returned)] = joblib.Parallel(2)([joblib.delayed(work)(own, plain)])
     assert_allclose(predicted, plain.predict(NEW))
     assert_allclose(returned.predict(NEW), own.predict(NEW))

@@ -46,7 +46,7 @@ def design_matrix(
     matrix = manager.get_matrices(
         terms, frame, eval_env=namespace, na_action="drop" if drop else "ignore"
     )
-    return matrix.__wrapped__, manager.spec
+    return matrix.__wrapped__, manager.spec  # type: ignore[union-attr]
 
 
 def term_columns(spec: Spec) -> dict[str, list[str]]:
