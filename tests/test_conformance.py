@@ -1,8 +1,11 @@
 """Every model class keeps the same statsmodels contract."""
 
+import copy
 import inspect
+import io
 import pickle
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -65,6 +68,20 @@ def test_rows_are_the_callers(family, res):
     assert_array_equal(res.resid.notna(), fitted)
     assert_allclose((res.resid + res.fittedvalues)[fitted], data.y[fitted], atol=1e-10)
     assert_allclose(res.predict(data.iloc[::-1]), res.predict().iloc[::-1], atol=1e-10)
+
+
+def test_residuals_are_the_innovations_of_each_row(family, res):
+    """They are B A (y - reduced form), worked out here from the caller's ids and periods."""
+    data, w = family.problem()
+    expected = (data.y - res.predict(data)).rename("gap")
+    if family.model is not sms.SpatialProbit:
+        matrix = w.standardize("row").to_frame()
+        keys = pd.MultiIndex.from_arrays([data.id, data.get("t", 0 * data.y)])
+        grid = expected.set_axis(keys).unstack().loc[matrix.index]
+        for name in ("rho", "lambda"):
+            grid -= res.params.get(name, 0) * (matrix @ grid)
+        expected = [grid.at[key] for key in keys]
+    assert_allclose(res.resid, expected, atol=1e-8)
 
 
 def test_inference(res):
@@ -139,12 +156,12 @@ def test_a_misspelt_keyword_is_refused(family):
 def test_save_and_load(family, res, remove_data, tmp_path):
     data = family.problem()[0]
     family.fit().save(tmp_path / "fit.pickle", remove_data=remove_data)
-    copy = pickle.loads(pickle.dumps(res.load(tmp_path / "fit.pickle")))
-    assert (copy.model.endog is None) == remove_data
-    assert str(copy.summary()) == str(res.summary())
-    assert str(copy.impacts()) == str(res.impacts())
-    assert_series_equal(copy.pvalues, res.pvalues)
-    assert_allclose(copy.predict(data), res.predict(), atol=1e-10)
+    loaded = pickle.loads(pickle.dumps(res.load(tmp_path / "fit.pickle")))
+    assert (loaded.model.endog is None) == remove_data
+    assert str(loaded.summary()) == str(res.summary())
+    assert str(loaded.impacts()) == str(res.impacts())
+    assert_series_equal(loaded.pvalues, res.pvalues)
+    assert_allclose(loaded.predict(data), res.predict(), atol=1e-10)
 
 
 def test_remove_data_keeps_the_numbers_of_the_summary(family, res):
@@ -153,6 +170,81 @@ def test_remove_data_keeps_the_numbers_of_the_summary(family, res):
     for name in ("llf", "aic", "prsquared", "rsquared", "scale", "nobs"):
         if not isinstance(attempt(getattr, res, name, None), NotImplementedError):
             assert getattr(bare, name, None) == getattr(res, name, None)
+
+
+@pytest.mark.parametrize("formula", [FORMULA, "y ~ center(x1) + bs(x2, df=3) + W(x1)"])
+def test_remove_data_leaves_no_value_of_the_data(family, formula):
+    data, w = family.problem()
+    res = family.build(data, w, formula).fit()
+    expected = res.predict(data)
+    for name in dir(res):
+        getattr(res, name, None)  # fills every cache
+    rows = [data.x1, data.x2, res.resid, res.fittedvalues]
+    if "L(y)" not in res.params:  # a dynamic panel predicts from the response
+        rows.append(data.y)
+    res.remove_data()
+    saved = pickle.dumps(res)
+    for values in rows:
+        inner = values[(values > values.min()) & (values < values.max())]  # knots are kept
+        assert not any(value.tobytes() in saved for value in inner.to_numpy(float))
+    assert_allclose(pickle.loads(saved).predict(data), expected, atol=1e-10)
+
+
+def test_a_file_names_one_global_of_the_package(res):
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("statsmodels_spatial"):
+                named.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    named, summary = set(), res.summary()
+    objects = [res, summary, res.summary2(), res.impacts(), res.bootstrap(2, rng=0)]
+    Spy(io.BytesIO(pickle.dumps([*objects, sms.compare([res])]))).load()
+    assert named == {"statsmodels_spatial._saved.new"}
+
+
+@pytest.mark.parametrize("remove_data", [False, True])
+def test_introspection_does_not_raise(family, remove_data):
+    res = family.fit()
+    if remove_data:
+        res.remove_data()
+    assert hasattr(res, "llf") != isinstance(res.model, GMM | sms.SpatialRLM)
+    if not (remove_data and family.model is sms.SLX):  # statsmodels' OLS results raise then
+        assert "params" in dict(inspect.getmembers(res))
+    assert "w" in dict(inspect.getmembers(res.model))
+
+
+def test_fit_accepts_the_covariance_that_it_reports(res):
+    assert_series_equal(res.model.fit(cov_type=res.cov_type).bse, res.bse)
+    with pytest.raises(ValueError, match="cov_type"):
+        res.model.fit(cov_type="unknown")
+
+
+def test_text_is_refused_where_true_or_false_is_meant(family, res):
+    data, w = family.problem()
+    build = partial(family.model.from_formula, FORMULA, data, w=w, **family.keys)
+    predict = partial(res.predict, data)
+    calls = [(family.model, build), (res.model.fit, res.model.fit), (res._results.predict, predict)]
+    for declared, call in calls:
+        for name, parameter in inspect.signature(declared).parameters.items():
+            if "bool" in str(parameter.annotation):
+                with pytest.raises(ValueError, match=f"{name} must be True or False"):
+                    call(**{name: "no"})
+
+
+def test_a_subclass_is_the_same_kind_of_model(family, res):
+    class Mine(family.model):
+        def __init__(self, endog, exog, w, *, label="", **kwargs):
+            super().__init__(endog, exog, w, **kwargs)
+            self.label = label
+
+    data, w = family.problem()
+    options = family.keys | family.options
+    mine = Mine.from_formula(FORMULA, data, w=w, label="a", **options).fit()
+    assert_series_equal(copy.deepcopy(mine).params, res.params)
+    assert mine.model.label == "a" and sms.compare([mine, res]).comparable
+    with pytest.raises(TypeError, match="Did you mean 'label'"):
+        Mine.from_formula(FORMULA, data, w=w, lable="a", **options)
 
 
 def test_bootstrap(res):

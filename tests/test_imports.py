@@ -1,5 +1,10 @@
+import ast
+import re
 import subprocess
 import sys
+from pathlib import Path
+
+import statsmodels_spatial
 
 
 def test_heavy_libraries_wait_until_they_are_needed():
@@ -7,3 +12,94 @@ def test_heavy_libraries_wait_until_they_are_needed():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "statsmodels_spatial.api" in loaded
     assert not {"libpysal", "geopandas", "matplotlib", "openpyxl", "joblib", "tqdm"} & set(loaded)
+
+
+PACKAGE = Path(statsmodels_spatial.__file__).parent
+# From the bottom up. Packages on one level do not import each other.
+LEVELS = [
+    {"output"},
+    {"weights"},
+    {"linalg", "formula", "datasets"},
+    {"data", "simulation"},
+    {"estimation"},
+    {"postestimation"},
+    {"base"},
+    {"regression", "panel", "dynamic", "discrete"},
+    {"stats"},
+    {"graphics"},
+    {"api"},
+]
+LEVEL = {name: level for level, names in enumerate(LEVELS) for name in names}
+
+
+def modules(*packages):
+    for path in sorted(PACKAGE.rglob("*.py")):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        if not packages or parts[0] in packages:
+            yield parts, ast.parse(path.read_text("utf-8"))
+
+
+def level_of(name):
+    """The package's own helpers, such as _checks and exceptions, are below everything."""
+    return -1 if name.startswith("_") or name == "exceptions" else LEVEL[name]
+
+
+def imported(parts, tree):
+    """The top-level names in the package that a module imports, in functions too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            module = getattr(node, "module", None)
+            start = parts[: -node.level] if getattr(node, "level", 0) else None
+            for alias in node.names:
+                path = ".".join(filter(None, [module, alias.name])).split(".")
+                if start is not None:
+                    yield [*start, *path][0]
+                elif path[0] == "statsmodels_spatial" and len(path) > 1:
+                    yield path[1]
+
+
+def test_imports_point_down_and_no_family_imports_another():
+    wrong = {
+        f"{'.'.join(parts)} imports {target}"
+        for parts, tree in modules()
+        if parts[-1] != "api"
+        for target in imported(parts, tree)
+        if target != parts[0] and level_of(target) >= max(level_of(parts[0]), 0)
+    }
+    assert not wrong
+
+
+def test_tests_and_plots_know_a_fit_only_through_its_view():
+    private_to_weights_and_tests = {"_matrix", "_origin", "_chi2", "_normal"}
+    of_families = {
+        node.name
+        for _, tree in modules("regression", "panel", "dynamic", "discrete")
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+    }
+    wrong = []
+    for parts, tree in modules("stats", "graphics"):
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+                private = re.fullmatch(r"_[a-z]\w*|model|__mro__|__class__", node.attr)
+                if private and node.attr not in private_to_weights_and_tests:
+                    wrong.append((parts, ast.unparse(node)))
+            elif isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":
+                if of_families & set(re.findall(r"\w+", ast.unparse(node.args[1]))):
+                    wrong.append((parts, ast.unparse(node)))
+            elif isinstance(node, ast.Compare) and re.search(r"type\(|__name__", ast.unparse(node)):
+                wrong.append((parts, ast.unparse(node)))
+    assert not wrong
+
+
+def test_no_model_or_results_is_untyped():
+    """mypy would accept any attribute of such an object, however it was spelt."""
+    untyped = []
+    for parts, tree in modules():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.arg | ast.AnnAssign) and node.annotation:
+                name = node.arg if isinstance(node, ast.arg) else ast.unparse(node.target)
+                ours = re.fullmatch(r"(self\.)?_?(self|model|results|fit|layout)", name)
+                if ours and ast.unparse(node.annotation) == "Any":
+                    untyped.append((parts, name))
+    assert not untyped

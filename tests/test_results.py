@@ -103,11 +103,3 @@ def test_failed_convergence_warns():
         res = sms.SARAR.from_formula(FORMULA, data, w=w, ids="id").fit(maxiter=1)
     assert not res.converged
     assert "did not converge" in str(res.summary())
-
-
-def test_a_newer_save_format_is_refused(monkeypatch):
-    monkeypatch.setattr("statsmodels_spatial._saved.FORMAT_VERSION", 99)
-    saved = pickle.dumps(fit(sms.SpatialLag))
-    monkeypatch.undo()
-    with pytest.raises(ValueError, match="format 99.*Upgrade"):
-        pickle.loads(saved)

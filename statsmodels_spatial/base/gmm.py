@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from statsmodels.sandbox.regression.gmm import GMM
 
-from .._checks import NotAvailableError
+from .._checks import NotAvailableError, check_flags
 from .._typing import Array
 from .model import SpatialModel
 from .results import SpatialResults
@@ -40,6 +40,7 @@ class SpatialGMM(SpatialModel, GMM):
         self, params: Any, weights: Any = None, epsilon: Any = None, centered: bool = True
     ) -> Array:
         """The gradient of ``gmmobjective``; ``weights`` defaults to that of ``fitgmm``."""
+        check_flags(centered=centered)
         if weights is None:
             weights = self.start_weights(inv=False)
         return super().score(self._checked_params(params), weights, epsilon, centered)

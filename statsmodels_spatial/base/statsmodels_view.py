@@ -1,10 +1,8 @@
 """The view of statsmodels' own fits. They declare nothing, so their classes must tell."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import Model
+from statsmodels.base.model import LikelihoodModelResults, Model
 from statsmodels.regression.linear_model import OLS, RegressionResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
@@ -32,11 +30,9 @@ def view_of(results: object) -> FitView:
 
 
 class StatsmodelsView(FitView):
-    """statsmodels' results have no common interface beyond ``params``, so they go untyped."""
+    """statsmodels' results share little beyond ``params``, so the rest is looked up."""
 
-    _results: Any
-
-    def __init__(self, fitted: Any) -> None:
+    def __init__(self, fitted: LikelihoodModelResults) -> None:
         from statsmodels.discrete.discrete_model import BinaryModel, L1BinaryResults, Logit, Probit
 
         model = fitted.model
@@ -54,7 +50,8 @@ class StatsmodelsView(FitView):
             self.name = type(fitted).__name__  # a regularised fit, which is not least squares
         if isinstance(fitted, L1BinaryResults) and self.has_data:
             self.is_maximum = bool(np.allclose(model.score(self.params), 0, atol=1e-2))
-        self._has_margins = isinstance(model, Probit | Logit)
+        has_margins = isinstance(model, Probit | Logit)
+        self._margins = getattr(fitted, "get_margeff", None) if has_margins else None
         searched = getattr(fitted, "mle_retvals", None) or {}
         self.converged = bool(searched.get("converged", getattr(fitted, "converged", True)))
 
@@ -63,7 +60,7 @@ class StatsmodelsView(FitView):
 
     @property
     def nobs(self) -> float:
-        return self._results.nobs if hasattr(self._results, "nobs") else len(self.endog)
+        return getattr(self._results, "nobs", None) or len(self.endog)
 
     def estimates(self) -> Array:
         if np.ndim(self.params) != 1 or not hasattr(self._results, "bse"):
@@ -98,15 +95,15 @@ class StatsmodelsView(FitView):
 
     @property
     def predictions(self) -> Array:
-        return np.asarray(self._results.fittedvalues, dtype=float)
+        return np.asarray(getattr(self._results, "fittedvalues", self.endog - self.resid), float)
 
     def impacts(self) -> pd.DataFrame:
         """Nothing spills over, so the direct and total impacts are the marginal effects."""
         varying = np.arange(len(self.params))
         if self.data.const_idx is not None:
             varying = np.delete(varying, self.data.const_idx)
-        if self._has_margins and self.has_data:
-            effects = self._results.get_margeff()
+        if self._margins and self.has_data:
+            effects = self._margins()
             own = np.column_stack([effects.margeff, effects.margeff_se, effects.pvalues])
         elif isinstance(self._results, RegressionResults | RLMResults):
             own = self.estimates()[varying]

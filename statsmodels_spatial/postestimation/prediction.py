@@ -2,7 +2,7 @@
 
 from statsmodels.regression.linear_model import PredictionResults
 
-from .._checks import check_alpha
+from .._checks import check_alpha, check_flags
 from .._saved import Saved
 from .._typing import Array
 
@@ -23,5 +23,6 @@ class Prediction(Saved, PredictionResults):
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         """Lower and upper limits (columns) for the mean or, with ``obs``, for the response."""
+        check_flags(obs=obs)
         check_alpha(alpha)
         return super().conf_int(obs=obs, alpha=alpha)

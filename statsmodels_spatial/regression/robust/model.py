@@ -9,7 +9,7 @@ from statsmodels.base.model import LikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.robust.norms import RobustNorm, TukeyBiweight
 
-from ..._checks import NotAvailableError, check_count, check_option, counted
+from ..._checks import NotAvailableError, check_count, check_option, counted, still_there
 from ..._progress import progress_bar
 from ..._threads import one_blas_thread
 from ..._typing import Array
@@ -185,7 +185,8 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         return fit, replace(estimate, notes=(note,), approximate=maximum.approximate)
 
     def _residuals(self, beta: Array, rho: float, endog: Array) -> Array:
-        return endog - rho * self._layout.lag(endog) - self.exog @ beta
+        trend = still_there(self.exog) @ beta
+        return endog - rho * self._layout.lag(endog) - trend
 
     def _sandwich(self, fit: RobustFit, unequal: bool) -> Sandwich:
         return Sandwich(fit, self._residuals(fit.beta, fit.rho, fit.cleaned), self.M, unequal)
