@@ -69,6 +69,11 @@ def check_option(name: str, value: Any, options: Sequence[Any]) -> None:
         raise ValueError(f"{name}={value!r} is not known. Use one of {some(options, 20)}.")
 
 
+def is_number(value: object) -> bool:
+    """Whether ``value`` is one real number, of Python's or of NumPy's."""
+    return isinstance(value, numbers.Real)
+
+
 def check_flags(**flags: object) -> None:
     """Refuse values, such as "no", that Python would take for true or false without meaning it."""
     for name, value in flags.items():

@@ -1,12 +1,11 @@
 """The linear cross-section models, and their predictions."""
 
-import numbers
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_option, some, still_there
+from .._checks import check_option, is_number, some, still_there
 from .._compat import cache_readonly
 from .._progress import progress_bar
 from .._threads import one_blas_thread
@@ -214,7 +213,7 @@ class LinearCrossSectionResults(SpatialResultsMixin):
             and ``upper``.
         """
         model = self.model
-        if not isinstance(change, numbers.Real) or not np.isfinite(float(change)):
+        if not is_number(change) or not np.isfinite(change):
             raise ValueError(f"change must be one finite number, not {change!r}.")
         shift = change * model._unit_shift(regressor, region)
         regions = Regions(shift, model.endog, model._operators_on(None), np.arange(len(shift)))

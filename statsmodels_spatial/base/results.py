@@ -296,6 +296,7 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         """Drop the data arrays. The estimates, ``summary`` and ``impacts`` keep working."""
         self._kept_summary = self._summary_text()
         self.cov_params_default = self.cov_params()
+        self.model._design = self.model._columns.design_without_data()
         with keeping_cached_numbers(self):
             super().remove_data()
         self.model._clear_derived()

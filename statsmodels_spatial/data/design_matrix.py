@@ -41,6 +41,9 @@ class DesignMatrix:
             return None
         return pd.DataFrame(self.values[:, : len(self.given_names)], columns=self.given_names)
 
+    def design_without_data(self) -> Design | None:
+        return self.design and self.design.without_data(self.layout.lag, self._given())
+
     def with_lags(self, given: Array, lag: Lag) -> Array:
         if not self.lagged_names:
             return given
@@ -60,7 +63,7 @@ class DesignMatrix:
         """The matrix, Durbin terms included, for rows that ``lag`` can be applied to."""
         try:
             if transform and table.index.name != NO_INDEX and self.design is not None:
-                given = self.design.apply(table, lag, self.layout.lag)
+                given = self.design.apply(table, lag, self.layout.lag, self._given())
                 given = given[self.given_names]
             else:
                 given = self._as_given(table)

@@ -170,8 +170,8 @@ def compare(
     return Comparison(frame, len(groups) <= 1, notes, bool(stars), decimals)
 
 
-def _named(results: Iterable[Fit] | Mapping[Hashable, Fit]) -> dict[str, FitView]:
-    if is_fit(results) or isinstance(results, str) or not np.iterable(results):
+def _named(results: object) -> dict[str, FitView]:
+    if is_fit(results) or isinstance(results, str) or not isinstance(results, Iterable):
         raise TypeError("compare needs a list or a dict of fits, as in compare([ols, lag]).")
     fits = list(map(view_of, results.values() if isinstance(results, Mapping) else results))
     names = [fit.name for fit in fits]

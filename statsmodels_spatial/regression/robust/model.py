@@ -1,6 +1,5 @@
 """Outlier-resistant SLX, lag and Durbin models."""
 
-import numbers
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -9,7 +8,7 @@ from statsmodels.base.model import LikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.robust.norms import RobustNorm, TukeyBiweight
 
-from ..._checks import NotAvailableError, check_count, check_option, counted, still_there
+from ..._checks import NotAvailableError, check_count, check_option, counted, is_number, still_there
 from ..._progress import progress_bar
 from ..._threads import one_blas_thread
 from ..._typing import Array
@@ -134,7 +133,7 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         check_option("rho", rho, ("robust", "ml"))
         covariance = self._covariance(cov_type)
         check_count("maxiter", maxiter)
-        if not isinstance(tol, numbers.Real) or not 0 < float(tol) < 1:
+        if not is_number(tol) or not 0 < tol < 1:
             raise ValueError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
         with_lag = self._fit_robust_rho if rho == "robust" else self._fit_ml_rho
         method = with_lag if self.spatial else self._fit_plain

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.wrapper import populate_wrapper
 
-from ..._checks import UndefinedError, counted, some, still_there
+from ..._checks import UndefinedError, counted, is_number, some, still_there
 from ..._compat import cache_readonly, register_row_data
 from ..._typing import Array
 from ...base.cross_section import LinearCrossSectionResults
@@ -129,7 +128,7 @@ class SpatialRLMResults(LinearCrossSectionResults, SpatialResults):
             ``weight``, ``sresid``, ``observed``, ``fitted`` and ``replaced``. ``fitted`` is the
             trend plus rho times the lag of ``cleaned_endog``.
         """
-        if not isinstance(threshold, numbers.Real) or not 0 < float(threshold) <= 1:
+        if not is_number(threshold) or not 0 < threshold <= 1:
             raise ValueError(f"threshold must be a weight above 0 and up to 1, not {threshold!r}.")
         regions = self._regions()
         low = regions[regions["weight"] < threshold]
