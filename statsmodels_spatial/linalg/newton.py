@@ -25,7 +25,7 @@ def grid_peaks(objective: Objective, low: Array, high: Array) -> Array:
     is_peak = np.ones(values.shape, dtype=bool)
     for axis, shift in product(range(len(low)), (-1, 1)):
         is_peak &= values >= np.roll(padded, shift, axis)[(slice(1, -1),) * len(low)]
-    return points[is_peak][np.argsort(-values[is_peak])]
+    return points[is_peak][np.argsort(-values[is_peak], kind="stable")]
 
 
 def slope_and_curvature(objective: Objective, x: Array, step: Array) -> tuple[float, Array, Array]:

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from .._checks import check_dense_size
 from .._typing import Array, Sparse
 from ..weights.convert import row_of_entries
 from ..weights.standardize import norm_bound
+from .ordering import components, local_order, spanning_forest
 
 _DENSE_UNITS = 400
 _DENSE_FILL = 0.1
@@ -26,7 +26,7 @@ class Structure:
         self.is_dense = self.n <= _DENSE_UNITS or matrix.nnz > _DENSE_FILL * self.n**2
         self.order: Array = np.arange(self.n)
         if not self.is_dense:
-            self.order = csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+            self.order = local_order(matrix)
             matrix = _permuted(matrix, self.order)
         self.matrix = matrix
         self.transposed = matrix.T.tocsr()
@@ -104,18 +104,9 @@ def _symmetrizing_scale(matrix: Sparse, transposed: Sparse) -> Array | None:
 
 def _sum_along_spanning_forest(pattern: Sparse, steps: Array) -> Array:
     """For each unit, the sum of ``steps`` on a path from the first unit of its component."""
-    n = pattern.shape[0]
-    roots = np.unique(csgraph.connected_components(pattern, directed=False)[1], return_index=True)[
-        1
-    ]
-    # An extra unit linked to every root lets one search cover all the components.
-    indices = np.concatenate([pattern.indices, roots]).astype(pattern.indices.dtype)
-    indptr = np.append(pattern.indptr, len(indices)).astype(pattern.indptr.dtype)
-    joined = sparse.csr_array((np.ones(len(indices)), indices, indptr), (n + 1, n + 1))
-    parent = csgraph.breadth_first_order(joined, n)[1][:n]
-    parent[roots] = roots
+    parent = spanning_forest(pattern, components(pattern))[1]
     on_tree = parent[pattern.indices] == row_of_entries(pattern)
-    total = np.zeros(n)
+    total = np.zeros(len(parent))
     total[pattern.indices[on_tree]] = steps[on_tree]
     while not np.array_equal(parent, parent[parent]):
         total, parent = total + total[parent], parent[parent]

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from ..._typing import Array, Sparse
+from ...linalg.ordering import local_order
 from ...weights.convert import row_of_entries
 
 _BLOCK_ENTRIES = 1_000_000
@@ -64,7 +64,7 @@ class ErrorMoments:
         sums = np.zeros((2, 2, columns.shape[1], columns.shape[1]))
         sums[0, 0] = -(columns.T * self._gram_diagonal**2) @ columns
         # With neighbours close in memory the products take half the time, or less.
-        order = csgraph.reverse_cuthill_mckee(self.matrix, symmetric_mode=True)
+        order = local_order(self.matrix)
         columns = columns[order]
         for rows, gram, symmetric in _blocks(self.matrix[order][:, order]):
             sums[0, 0] += columns[rows].T @ (_squared(gram) @ columns)
