@@ -10,13 +10,13 @@ import numpy as np
 
 from .._typing import Array
 from ..formula.text import lag_name
+from ..linalg.function_traces import function_traces
 from ..linalg.operator import Operator
-from ..linalg.probes import probe_blocks
 from ..postestimation.multipliers import multipliers
 from .model import DynamicPanel
 
-_PROBE_ENTRIES = 250_000
-_MIN_PROBES = 8
+_PROBE_ENTRIES = 250_000  # up to here every entity has a probe of its own, which is exact
+_TOLERANCE = 1e-3  # on the traces, in standard deviations of the scores
 
 
 def correct_bias(
@@ -71,15 +71,23 @@ def _finite_traces(
     operator: Operator, rho: float, tau: float, eta: float, time_effects: bool, periods: int
 ) -> Array:
     """The same with each impulse response weighted by the share of the periods that it reaches."""
-    w, traces = operator.matrix, np.zeros(3)
-    row_of = np.argsort(operator.internal_order)
-    for block in probe_blocks(operator.n, max(_MIN_PROBES, _PROBE_ENTRIES // operator.n)):
-        impulse = block[row_of]
-        probes = impulse - time_effects * impulse.mean(axis=0)
-        for reached in range(periods, 0, -1):
+    w, n = operator.matrix, operator.n
+
+    def weighted_responses(impulse: Array) -> list[Array]:
+        later, total = np.zeros(impulse.shape), np.zeros(impulse.shape)
+        for _ in range(periods):
+            later += total
             response = operator.solve(rho, impulse)
-            lagged = w @ response
-            own, neighbours = np.vdot(probes, response), np.vdot(probes, lagged)
-            traces += [(reached - 1) * own, (reached - 1) * neighbours, reached * neighbours]
-            impulse = tau * response + eta * lagged
-    return traces / periods
+            total += response
+            impulse = tau * response + eta * (w @ response)
+        return [later / periods, w @ later / periods, w @ (later + total) / periods]
+
+    if n * n <= _PROBE_ENTRIES:
+        traces = np.array([np.trace(response) for response in weighted_responses(np.eye(n))])
+    else:
+        # The noise alone gives each score a standard deviation of about this much.
+        spread = np.sqrt(periods * np.array([n, w.data @ w.data, w.data @ w.data]))
+        traces = function_traces(operator, weighted_responses, _TOLERANCE * spread)
+    if time_effects:
+        traces -= [response.mean() for response in weighted_responses(np.ones((n, 1)))]
+    return traces

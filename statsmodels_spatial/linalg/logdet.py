@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import linalg, sparse
@@ -54,6 +54,9 @@ class DenseLogDet:
     def limit(self, side: int) -> float:
         return limit_from_eigenvalues(self._spectrum.nodes, side, self._structure.bound)
 
+    def power_traces(self, degree: int, effort: int = 1) -> Array:
+        return np.vander(self._spectrum.nodes, degree + 1, increasing=True).sum(axis=0).real
+
     def surrogate(self, low: float, high: float) -> Quadrature:
         return self._spectrum
 
@@ -74,7 +77,7 @@ class SparseLogDet:
         self._structure = structure
         self._lock = threading.Lock()
         self.limit = cache(lambda side: sparse_limit(structure, side))
-        self._power_traces = cache(lambda degree: power_traces(structure, degree))
+        self.power_traces = cache(partial(power_traces, structure))
         self._recurrence = cache(
             lambda probes, steps: random_recurrence(structure.symmetric, probes, steps)
         )
@@ -86,12 +89,10 @@ class SparseLogDet:
     def surrogate(self, low: float, high: float) -> Quadrature:
         """A cheap approximation that is finite for rho in (low, high)."""
         if self._structure.scale is None:
-            return chebyshev_rule(self._power_traces(8), 1 / low, 1 / high)
+            return chebyshev_rule(self.power_traces(8), 1 / low, 1 / high)
         n = self._structure.n
         steps, degree = (12, 6) if n > _SERIES_UNITS else (24, 4)
-        return gauss_rule(self._recurrence(_PROBES, steps), n).calibrated(
-            self._power_traces(degree)
-        )
+        return gauss_rule(self._recurrence(_PROBES, steps), n).calibrated(self.power_traces(degree))
 
     def value(self, rho: float) -> float:
         if self._structure.scale is None:
@@ -126,7 +127,7 @@ class SparseLogDet:
     ) -> Expansion | None:
         """The expansion from calibrated quadrature, if some affordable size is accurate enough."""
         for probes, steps, degree in ((_PROBES, 12, 6), (_PROBES, 24, 8), (4 * _PROBES, 32, 10)):
-            recurrence, traces = self._recurrence(probes, steps), self._power_traces(degree)
+            recurrence, traces = self._recurrence(probes, steps), self.power_traces(degree)
             rule = gauss_rule(recurrence, self._structure.n)
             values = rule.calibrated(traces, logdets).derivatives(rho)
             error = np.sqrt(2 / probes) * rule.unexplained(rho, traces, logdets)
