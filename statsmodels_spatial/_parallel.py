@@ -1,13 +1,13 @@
 """Independent random replications whose results do not depend on the number of workers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from ._checks import check_count
 from ._progress import progress_bar
-from ._threads import one_blas_thread
+from ._threads import same_rounding
 from ._typing import Seed
 
 T = TypeVar("T")
@@ -38,24 +38,46 @@ def replicate(
     disp : bool
         Show a progress bar.
     """
-    from joblib import Parallel, delayed
-
     check_count("count", count)
     entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
     size = -(-count // _BATCHES)
     batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
-    tasks = (delayed(_run_batch)(function, entropy, batch) for batch in batches)
     results: list[T] = []
-    with progress_bar(disp, "Replications", len(batches)) as tick:
-        for finished in Parallel(n_jobs, return_as="generator")(tasks):
+    # Workers that are threads cannot set the limit if the caller has one of its own.
+    with same_rounding(), progress_bar(disp, "Replications", len(batches)) as tick:
+        for finished in _run_batches(function, entropy, batches, n_jobs, disp):
             results += finished
             tick()
     return results
 
 
-@one_blas_thread  # also makes the rounding the same in a worker as in the main process
+def _run_batches(
+    function: Callable[[np.random.Generator], T],
+    entropy: Sequence[int],
+    batches: Sequence[range],
+    n_jobs: int | None,
+    watched: bool,
+) -> Iterator[list[T]]:
+    """The results of each batch in order; if ``watched``, soon after it is done."""
+    from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
+    from joblib.parallel import get_active_backend
+
+    if get_active_backend()[0].supports_return_generator:
+        tasks = (delayed(_run_batch)(function, entropy, batch) for batch in batches)
+        yield from Parallel(n_jobs, return_as="generator")(tasks)
+        return
+    # The multiprocessing backend returns all its results at once, and cannot send a lambda.
+    function = wrap_non_picklable_objects(function, keep_wrapper=False)
+    with Parallel(n_jobs) as parallel:
+        size = effective_n_jobs(parallel.n_jobs) if watched else len(batches)
+        for first in range(0, len(batches), size):
+            some = batches[first : first + size]
+            yield from parallel(delayed(_run_batch)(function, entropy, batch) for batch in some)
+
+
 def _run_batch(
     function: Callable[[np.random.Generator], T], entropy: Sequence[int], numbers: range
 ) -> list[T]:
     seeds = (np.random.SeedSequence(entropy, spawn_key=(number,)) for number in numbers)
-    return [function(np.random.default_rng(seed)) for seed in seeds]
+    with same_rounding():
+        return [function(np.random.default_rng(seed)) for seed in seeds]

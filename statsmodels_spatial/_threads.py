@@ -4,49 +4,103 @@ NumPy and SciPy each bring a pool of threads that spin between calls. On the sma
 sparse fit the pools fight for the cores, and the fit takes several times longer than with one.
 """
 
+import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cached_property, wraps
-from typing import Any, ParamSpec, TypeVar
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import cache, wraps
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
+
+if TYPE_CHECKING:
+    from threadpoolctl import LibController, ThreadpoolController
 
 P = ParamSpec("P")
 T = TypeVar("T")
 _THREADED_ROWS = 1000
+_MAY_LIFT = ContextVar("may_lift", default=True)
+
+
+@cache
+def _blas() -> "ThreadpoolController":
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _set_to_one(pools: "list[LibController]") -> None:
+    for pool in pools:
+        pool.set_num_threads(1)
+
+
+@dataclass
+class _Holder:
+    """A thread that wants the limit, and the numbers of threads that it has to put back."""
+
+    owed: "dict[LibController, int]"
+    control: ExitStack = field(default_factory=ExitStack)
 
 
 class _Limit:
-    """The limit is on the whole process, so it holds while any caller wants it."""
+    """The limit holds while any thread wants it.
+
+    Some libraries have a limit for each thread and others one for the process, which newer
+    versions of threadpoolctl let only one thread change at a time. So each thread undoes what it
+    did itself, and then passes the limits of the process on to a thread that still wants them.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._callers = threading.Lock(), 0
-        self._in_force: Any = None
-
-    @cached_property
-    def _pools(self) -> Any:
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController().select(user_api="blas")
+        self._lock = threading.Lock()
+        self._holders: dict[threading.Thread, _Holder] = {}
 
     @contextmanager
-    def with_callers(self, change: int) -> Iterator[None]:
-        self._count(change)
+    def wanted(self, now: bool) -> Iterator[None]:
+        before = threading.current_thread() in self._holders
         try:
+            self._switch(now)
             yield
         finally:
-            self._count(-change)
+            self._switch(before)
 
-    def _count(self, change: int) -> None:
+    def forget_other_threads(self) -> None:
+        """They do not survive a fork, and one of them may have had the lock."""
+        self._lock, this = threading.Lock(), threading.current_thread()
+        self._holders = {this: self._holders[this]} if this in self._holders else {}
+
+    def _switch(self, wanted: bool) -> None:
+        this = threading.current_thread()
         with self._lock:
-            self._callers += change
-            if self._callers > 0 and self._in_force is None:
-                self._in_force = self._pools.limit(limits=1)
-            elif self._callers <= 0 and self._in_force is not None:
-                self._in_force.restore_original_limits()
-                self._in_force = None
+            if wanted and this not in self._holders:
+                self._hold(this)
+            elif not wanted and this in self._holders:
+                self._release(this)
+
+    def _hold(self, thread: threading.Thread) -> None:
+        counts = {pool: pool.num_threads for pool in _blas().lib_controllers}
+        holder = _Holder({pool: count for pool, count in counts.items() if count not in (None, 1)})
+        self._holders[thread] = holder
+        # threadpoolctl frees the pools for other threads only when one of its contexts ends.
+        holder.control.enter_context(_blas().select(user_api=[]).limit())
+        _set_to_one(list(holder.owed))
+
+    def _release(self, thread: threading.Thread) -> None:
+        holder = self._holders.pop(thread)
+        with holder.control:
+            for pool, count in holder.owed.items():
+                pool.set_num_threads(count)
+        if holder.owed and self._holders:
+            # A thread that ends at once changes only the limits of the process, and keeps no hold.
+            setter = threading.Thread(target=_set_to_one, args=[list(holder.owed)])
+            setter.start()
+            setter.join()
+            heir = next(iter(self._holders.values()))
+            heir.owed |= {pool: n for pool, n in holder.owed.items() if pool.num_threads != n}
 
 
 _LIMIT = _Limit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_LIMIT.forget_other_threads)
 
 
 def one_blas_thread(function: Callable[P, T]) -> Callable[P, T]:
@@ -54,12 +108,23 @@ def one_blas_thread(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def limited(*args: P.args, **kwargs: P.kwargs) -> T:
-        with _LIMIT.with_callers(1):
+        with _LIMIT.wanted(True):
             return function(*args, **kwargs)
 
     return limited
 
 
-def threads_for_dense(rows: int) -> Any:
-    """A context that lifts the limit if a dense matrix of this size gains from threads."""
-    return _LIMIT.with_callers(-1000 if rows >= _THREADED_ROWS else 0)
+def threads_for_dense(rows: int) -> AbstractContextManager[None]:
+    """A context that does without the limit if a dense matrix of this size gains from threads."""
+    return _LIMIT.wanted(False) if rows >= _THREADED_ROWS and _MAY_LIFT.get() else nullcontext()
+
+
+@contextmanager
+def same_rounding() -> Iterator[None]:
+    """Keep the limit for dense matrices too, so that the number of cores changes no digit."""
+    token = _MAY_LIFT.set(False)
+    try:
+        with _LIMIT.wanted(True):
+            yield
+    finally:
+        _MAY_LIFT.reset(token)
