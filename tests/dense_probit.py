@@ -23,9 +23,8 @@ def draw(w, rho, spatial="lag", seed=0, intercept=0.1):
 
 def orthant_loglike(y, mean, cov):
     signs = 2 * y - 1
-    normal = stats.multivariate_normal(
-        -signs * mean, cov * np.outer(signs, signs), seed=0, maxpts=200_000, abseps=1e-9
-    )
+    normal = stats.multivariate_normal(-signs * mean, cov * np.outer(signs, signs), seed=0)
+    normal.maxpts, normal.abseps = 200_000, 1e-9  # older SciPy has no arguments for them
     return np.log(normal.cdf(np.zeros(len(y))))
 
 

@@ -53,9 +53,9 @@ def on_lattice(n_rows: int, n_columns: int, kind: str) -> Sparse:
     """Queen, rook or bishop neighbours of cells numbered row by row."""
     from libpysal.weights import lat2SW
 
-    width = max(n_columns, 3)  # libpysal fails on narrower lattices
+    height, width = max(n_rows, 2), max(n_columns, 3)  # libpysal fails on smaller lattices
     cells = np.arange(n_rows * width).reshape(n_rows, width)[:, :n_columns].ravel()
-    return sparse.csr_array(lat2SW(n_rows, width, kind), dtype=float)[cells][:, cells]
+    return sparse.csr_array(lat2SW(height, width, kind), dtype=float)[cells][:, cells]
 
 
 def of_order(adjacent: Sparse, order: int, lower_orders: bool) -> Sparse:
