@@ -1,7 +1,10 @@
 """Files that earlier releases wrote still open. Run as a module, it adds the current format's."""
 
+import gzip
 import json
-from pathlib import Path
+import pickle
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,11 +13,10 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.smpickle import load_pickle
 
 import statsmodels_spatial.api as sms
-from statsmodels_spatial._saved import FORMAT_VERSION
+from statsmodels_spatial._saved import FORMAT_VERSION, Saved
 
-from .families import FAMILIES, FORMULA
+from .saved_cases import CASES, SAVED, cross, panel, plain, questions
 
-SAVED = Path(__file__).parent / "saved"
 WEIGHTS_FILES = {"w.gal": None, "w.gwt": None, "w.csv": None, "w.xlsx": None, "edges.csv": "edges"}
 LINKS = pd.DataFrame(
     [[0, 0.1, 1 / 3, 0], [2, 0, 0, 0], [0, 0, 0, 0], [0, 1e-9, 7, 0]],
@@ -38,8 +40,78 @@ def links_for(name):
     return (LINKS > 0).astype(float) if name.endswith("gal") else LINKS
 
 
-def test_the_current_format_has_a_file_for_each_model():
-    assert {path.stem for path in (SAVED / str(FORMAT_VERSION)).glob("*.pickle")} == set(FAMILIES)
+def load_case(path):
+    try:
+        return pickle.loads(gzip.decompress(path.read_bytes()))
+    except ModuleNotFoundError as error:
+        if error.name.startswith("numpy"):
+            pytest.skip("this NumPy is too old for the file")
+        raise
+
+
+def ask(item):
+    is_panel = "Panel" in type(getattr(item, "model", None)).__name__
+    return questions(item, panel() if is_panel else cross())
+
+
+def check_answers(asked, expected):
+    for name, answer in expected.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of the small samples
+            found = plain(asked[name]())
+        if isinstance(answer, str):
+            # Later releases may add to a summary, and word its notes otherwise.
+            numbers_and_names = re.findall(r"[^\s=-]\S*", answer.rpartition("=====")[0] or answer)
+            assert not [word for word in numbers_and_names if word not in found], name
+        else:
+            assert_allclose(found, answer, rtol=2e-5, atol=1e-6, err_msg=name)
+
+
+def answers(asked):
+    """Those that this release can give."""
+    found = {}
+    for name, question in asked.items():
+        try:
+            answer = question()
+        except (AttributeError, NotImplementedError, TypeError, ValueError, KeyError):
+            continue
+        if not callable(answer) and " at 0x" not in str(plain(answer)):
+            found[name] = plain(answer)
+    return found
+
+
+def test_the_current_format_has_a_file_for_each_case():
+    files = (SAVED / str(FORMAT_VERSION) / "cases").glob("*.pickle.gz")
+    assert {path.name.partition(".")[0] for path in files} == set(CASES)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(SAVED.glob("*/cases/*.pickle.gz")),
+    ids=lambda path: f"{path.parents[1].name}-{path.name.partition('.')[0]}",
+)
+def test_saved_objects_give_the_same_answers(path):
+    expected = json.loads((path.parent / "answers.json").read_text())[path.name.partition(".")[0]]
+    check_answers(ask(pickle.loads(pickle.dumps(load_case(path)))), expected)
+
+
+def parts_of(item):
+    """The object, and the objects of the package that it holds."""
+    yield item
+    for value in vars(item).values():
+        if isinstance(value, Saved):
+            yield from parts_of(value)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", CASES)
+def test_a_saved_object_has_the_attributes_of_a_new_one(name):
+    """Else a rename, or an attribute without a default, would break the files in silence."""
+    new = {type(part): part for part in parts_of(pickle.loads(pickle.dumps(CASES[name]())))}
+    for path in SAVED.glob(f"*/cases/{name}.pickle.gz"):
+        for old in parts_of(load_case(path)):
+            known = {*vars(old), *dir(type(old)), "_cache"}
+            assert set(vars(new[type(old)])) <= known, (path.parents[1].name, type(old))
 
 
 @pytest.mark.parametrize(
@@ -60,16 +132,20 @@ def test_weights_files_open_whole(path):
     assert sms.read_weights(path).to_frame().to_dict() == links_for(path.name).to_dict()
 
 
+def write_cases(folder):
+    (folder / "cases").mkdir(parents=True)
+    lines = []
+    for name, make in CASES.items():
+        saved = pickle.dumps(make(), protocol=4)
+        (folder / "cases" / f"{name}.pickle.gz").write_bytes(gzip.compress(saved, mtime=0))
+        lines.append(f'"{name}": {json.dumps(answers(ask(pickle.loads(saved))))}')
+    (folder / "cases" / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
 if __name__ == "__main__":
-    folder, found = SAVED / str(FORMAT_VERSION), {}
-    (folder / "weights").mkdir(parents=True)
-    for name, family in FAMILIES.items():
-        data, w = family.problem()
-        data["g"] = np.resize(["a", "b", "c"], len(data))
-        res = family.build(data, w, f"{FORMULA} + g + np.abs(x2)").fit()
-        found[name] = numbers(res, data)
-        res.save(folder / f"{name}.pickle")
-        data.to_csv(folder / f"{name}.csv")
-    (folder / "numbers.json").write_text(json.dumps(found, indent=0))
+    warnings.simplefilter("ignore")
+    folder = SAVED / str(FORMAT_VERSION)
+    write_cases(folder)
+    (folder / "weights").mkdir()
     for name, kind in WEIGHTS_FILES.items():
         sms.Weights(links_for(name)).to_file(folder / "weights" / name, format=kind)
