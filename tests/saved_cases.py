@@ -161,12 +161,12 @@ _ATTRIBUTES = """
     params bse pvalues scale nobs df_model df_resid llf aic cov_type use_t converged approximate
     mle_retvals resid trend prsquared rsquared rsquared_adj mse_resid weights replaced sresid
     cleaned_endog first_stage jval entity_effects time_effects variance_components
-    step_estimates n_instruments llnull llf_se accuracy method direct indirect total direct_se indirect_se
-    total_se distribution w draws n_failed
-    estimates bias statistic pvalue df name notes expected simulated alternative suggested
-    comparable margeff margeff_cov margeff_options predicted_mean ids n_links standardization
-    description data model.formula model.event model.spatial model.system model.effects
-    model.error_structure model.w_lags model.instrument_names model.k_constant
+    step_estimates n_instruments llnull llf_se accuracy method direct indirect total direct_se
+    indirect_se total_se distribution w draws n_failed estimates bias statistic pvalue df name
+    notes expected simulated alternative suggested comparable margeff margeff_cov
+    margeff_options predicted_mean ids n_links standardization description data model.formula
+    model.event model.spatial model.system model.effects model.error_structure model.w_lags
+    model.instrument_names model.k_constant
 """
 _CALLS = ["summary", "summary_frame", "conf_int", "as_text", "as_html", "to_frame"]
 _TESTS = [

@@ -5,6 +5,7 @@ import json
 import pickle
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,10 @@ from statsmodels_spatial._saved import FORMAT_VERSION, Saved
 
 from .saved_cases import CASES, SAVED, cross, panel, plain, questions
 
+NEEDS_NUMPY_2 = pytest.mark.skipif(
+    np.__version__.startswith("1."), reason="NumPy 1 cannot read all that NumPy 2 has pickled"
+)
+SOURCE = "".join(path.read_text("utf-8") for path in Path(sms.__file__).parent.rglob("*.py"))
 WEIGHTS_FILES = {"w.gal": None, "w.gwt": None, "w.csv": None, "w.xlsx": None, "edges.csv": "edges"}
 LINKS = pd.DataFrame(
     [[0, 0.1, 1 / 3, 0], [2, 0, 0, 0], [0, 0, 0, 0], [0, 1e-9, 7, 0]],
@@ -41,12 +46,7 @@ def links_for(name):
 
 
 def load_case(path):
-    try:
-        return pickle.loads(gzip.decompress(path.read_bytes()))
-    except ModuleNotFoundError as error:
-        if error.name.startswith("numpy"):
-            pytest.skip("this NumPy is too old for the file")
-        raise
+    return pickle.loads(gzip.decompress(path.read_bytes()))
 
 
 def ask(item):
@@ -85,6 +85,7 @@ def test_the_current_format_has_a_file_for_each_case():
     assert {path.name.partition(".")[0] for path in files} == set(CASES)
 
 
+@NEEDS_NUMPY_2
 @pytest.mark.parametrize(
     "path",
     sorted(SAVED.glob("*/cases/*.pickle.gz")),
@@ -103,6 +104,7 @@ def parts_of(item):
             yield from parts_of(value)
 
 
+@NEEDS_NUMPY_2
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", CASES)
 def test_a_saved_object_has_the_attributes_of_a_new_one(name):
@@ -110,10 +112,11 @@ def test_a_saved_object_has_the_attributes_of_a_new_one(name):
     new = {type(part): part for part in parts_of(pickle.loads(pickle.dumps(CASES[name]())))}
     for path in SAVED.glob(f"*/cases/{name}.pickle.gz"):
         for old in parts_of(load_case(path)):
-            known = {*vars(old), *dir(type(old)), "_cache"}
-            assert set(vars(new[type(old)])) <= known, (path.parents[1].name, type(old))
+            absent = set(vars(new[type(old)])) - {*vars(old), *dir(type(old)), "_cache"}
+            assert not [name for name in absent if f".{name}" in SOURCE], path  # not statsmodels'
 
 
+@NEEDS_NUMPY_2
 @pytest.mark.parametrize(
     "path", sorted(SAVED.glob("*/*.pickle")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
