@@ -178,6 +178,17 @@ def test_the_surroundings_of_a_function_do_not_count(script):
     assert_array_equal(loaded.predict(NEW), res.predict(NEW))
 
 
+def test_a_function_that_reads_a_distribution(script):
+    scope = script("import scipy.stats\nlaw = scipy.stats.norm(5)\ndef f(x): return law.cdf(x)")
+    res = fit("f(x)", scope)
+    expected, loaded = res.predict(NEW), from_another_process(res)
+    scope["law"].rvs()  # moves NumPy's global generator, which differs between processes too
+    assert_array_equal(loaded.predict(NEW), expected)
+    exec("law = scipy.stats.norm(6)", scope)
+    with pytest.raises(ValueError, match="'f'"):
+        loaded.predict(NEW)
+
+
 def test_a_local_function_is_found_where_predict_is_called():
     def f(x):
         return x**2

@@ -68,6 +68,8 @@ class _Digests:
         kind = type(value)
         if name := library_name(value):
             return ["library", name]
+        if value is np.random.mtrand._rand:  # SciPy's distributions all hold it
+            return ["library", "numpy.random"]
         if kind in (list, tuple):
             return [kind.__name__, *value]
         if kind in (set, frozenset):
