@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from types import CodeType
 
-from .parts import Key, Path
+from .parts import Path
 
 # These vary with the layout of the source and with what surrounds the function.
 _SKIPPED = {"NOP", "RESUME", "EXTENDED_ARG", "PUSH_NULL", "PRECALL", "COPY_FREE_VARS"}
@@ -69,7 +69,7 @@ def _path(steps: list[dis.Instruction], at: int) -> Path:
     if step.opname == "LOAD_CONST":
         following = steps[at + 1]
         if following.opname == "BINARY_SUBSCR" or following.argrepr == "[]":
-            return (Key(step.argval), *_path(steps, at + 2))
+            return ((step.argval,), *_path(steps, at + 2))
     return ()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import some, warn
+from .._saved import Saved
 from .columns import check_usable_as_is, plain_values
 from .engines import Spec, attach, detach, formula_engine
 from .evaluation import Evaluation, Matrix
@@ -58,7 +59,7 @@ def formula_frame(text: str, data: pd.DataFrame, namespace: Mapping[str, Any]) -
     return pd.DataFrame({k: pd.Series(v, index, dtype=v.dtype) for k, v in plain.items()}, index)
 
 
-class Design:
+class Design(Saved):
     """One side of a formula, with what it learnt from the rows it was first evaluated on.
 
     ``table_rows`` is the length of the caller's data, of which ``frame`` may be a part.

@@ -1,4 +1,7 @@
-"""A digest of a function and of all that it reads, which is the same in every process."""
+"""A digest of a function and of all that it reads, which is the same in every process.
+
+Files hold these digests, so a change to how they are made would refuse the functions of old files.
+"""
 
 import contextlib
 import copyreg
@@ -76,6 +79,8 @@ class _Digests:
             return ["set", *sorted(self.of(member) for member in value)]
         if kind in (dict, MappingProxyType):
             return ["dict", *value, *value.values()]
+        if kind is Parts:
+            return ["parts", vars(value)]
         if kind is np.ndarray or isinstance(value, pd.DataFrame | pd.Series | pd.Index):
             return _data_contents(value)
         if code := _code_contents(value):
@@ -90,7 +95,7 @@ class _Digests:
 
 
 def _is_library_object(value: object) -> bool:
-    plain = Parts | np.generic | dict | list | functools.partial
+    plain = np.generic | dict | list | functools.partial
     module = type(value).__module__
     return (
         is_library(module) and module not in ("builtins", "types") and not isinstance(value, plain)

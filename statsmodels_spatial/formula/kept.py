@@ -16,6 +16,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._saved import Saved
 from .fingerprint import Watch, fingerprint
 from .libraries import import_name, is_library, library_name
 
@@ -24,7 +25,7 @@ class Unavailable(Exception):
     """A kept value cannot be had as it was. The text says why."""
 
 
-class Kept:
+class Kept(Saved):
     """A value that later changes to the original do not reach.
 
     ``changes_itself`` says that its code writes to what it reads, as with a counter or a cache.
@@ -54,7 +55,7 @@ def own_code_in(value: object) -> list[object]:
     return _pack(value).own_code
 
 
-class OwnCode:
+class OwnCode(Saved):
     """A function or class of the caller's, or an object that cannot be pickled."""
 
     _in_this_process: "weakref.WeakValueDictionary[int, OwnCode]" = weakref.WeakValueDictionary()

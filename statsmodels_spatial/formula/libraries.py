@@ -8,8 +8,6 @@ from functools import cache, reduce
 from pathlib import Path
 from types import ModuleType
 
-import numpy as np
-
 MAIN_MODULES = ("__main__", "__mp_main__")
 
 
@@ -43,7 +41,7 @@ def library_name(value: object) -> str | None:
     if not callable(value):
         return None
     home = getattr(value, "__module__", None) or type(value).__module__
-    if isinstance(value, np.ufunc):
+    if type(value).__name__ == "ufunc":
         modules = ["numpy", "scipy.special"]
     elif is_library(home):
         parts = home.split(".")

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._saved import Saved
 from .fingerprint import Watch
 from .kept import Kept, Unavailable, own_code_in
 from .libraries import is_library
@@ -46,7 +47,7 @@ def unavailable_error(name: str, reason: object) -> ValueError:
     )
 
 
-class Namespace:
+class Namespace(Saved):
     """What ``text`` takes from ``scope``, leaving out the names that are ``columns`` of the data.
 
     ``row_counts`` are the lengths that mark an array as having a value for each row.
@@ -171,4 +172,4 @@ def _fixed_key(trailer: str, scope: Mapping[str, Any], columns: Collection[str])
             names[node.id] = None if node.id in columns else scope.get(node.id)
             if not isinstance(names[node.id], str | int | list):
                 return None
-    return Key(copy.copy(eval(compile(subscript, "", "eval"), {**names, "_": np.s_})))
+    return (copy.copy(eval(compile(subscript, "", "eval"), {**names, "_": np.s_})),)

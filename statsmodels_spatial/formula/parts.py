@@ -2,23 +2,19 @@
 
 import inspect
 from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
+from .._saved import Saved
 from .libraries import library_name
 
-
-class Key(NamedTuple):
-    """The step ``[key]``. The other kind of step is the name of an attribute."""
-
-    key: object
-
-
+# A step is the name of an attribute, or a subscript in a tuple of its own.
+Key: TypeAlias = tuple[object]
 Path: TypeAlias = tuple[str | Key, ...]
 
 
-class Parts:
+class Parts(Saved):
     """Stands in for an object, with only some of its attributes and items."""
 
     def __init__(self, attributes: dict[str, object], items: dict[str, object]) -> None:
@@ -38,12 +34,12 @@ def used_parts(value: Any, paths: Iterable[Path]) -> object:
     items: dict[str, object] = {}
     for spelling, step in {repr(path[0]): path[0] for path in paths}.items():
         try:
-            part = value[step.key] if isinstance(step, Key) else getattr(value, step)
+            part = value[step[0]] if isinstance(step, tuple) else getattr(value, step)
         except Exception:  # in a branch that is never taken
             return value
         part = used_parts(part, [path[1:] for path in paths if repr(path[0]) == spelling])
-        if isinstance(step, Key):
-            items[repr(step.key)] = part
+        if isinstance(step, tuple):
+            items[repr(step[0])] = part
         elif _reads_all(part, value):
             return value
         else:
