@@ -101,7 +101,7 @@ def test_forecasts_need_every_entity_in_the_next_periods(case):
         (pd.concat([future, future.head(1)]), "exactly one row for each entity"),
         (future[future.t == 10], "must follow 8, the last of the fit, without a gap"),
         (past[past.t == 8], "must follow 8"),
-        (future.assign(t="soon"), "not the same kind"),
+        (future.assign(t="soon"), "not of the same kind"),
         (future.assign(id=future.id + 1), "not in the model: 60"),
         (future.drop(columns="x2"), "lacks the columns 'x2'"),
         (future.assign(x1=np.nan), "Missing values"),

@@ -82,6 +82,8 @@ class Reweighting:
 
     def coefficients(self, trend: Array) -> Array:
         """The b for which X b is ``trend``."""
+        if not self._triangle.size:  # SciPy 1.12 refuses an empty system
+            return np.zeros(0)
         return solve_triangular(self._triangle, self._basis.T @ trend)
 
     def has_settled(self, change: Array, scale: DampedScale, tol: float = 0.0) -> bool:
