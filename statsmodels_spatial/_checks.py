@@ -77,10 +77,15 @@ def is_number(value: object) -> bool:
 def check_flags(**flags: object) -> None:
     """Refuse values, such as "no", that Python would take for true or false without meaning it."""
     for name, value in flags.items():
-        if value is not None and not (
-            isinstance(value, numbers.Real | np.bool_) and value in (0, 1)
-        ):
+        if not (value is None or is_number(value) or isinstance(value, np.bool_)):
             raise ValueError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_bias_correction(value: object) -> None:
+    """None would switch off what is on by default, so it is refused as well."""
+    if value is None:
+        raise ValueError("bias_correction must be True or False, not None.")
+    check_flags(bias_correction=value)
 
 
 def data_removed() -> UndefinedError:

@@ -56,6 +56,20 @@ def test_a_name_alone_does_not_make_a_probit():
         sms.lr_test(spatial, penalised)
 
 
+def test_statsmodels_fits_that_are_not_nested_maxima_are_refused():
+    spatial, plain = fit(sms.SpatialProbit, "d ~ x + z"), smf.probit("d ~ x + z", DATA)
+    with pytest.raises(ValueError, match="constrained"):
+        sms.lr_test(spatial, plain.fit_constrained("x = 0", disp=0))
+    with pytest.raises(ValueError, match="offset"):
+        sms.lr_test(spatial, smf.probit("d ~ x", DATA, offset=DATA.z).fit(disp=0))
+    lasso = smf.ols("y ~ x + z", DATA).fit_regularized(alpha=0.7, refit=True)
+    assert lasso.params[2] == 0
+    with pytest.raises(TypeError, match="regularised"):
+        sms.lr_test(fit(sms.SpatialLag), lasso)
+    with pytest.raises(TypeError, match="regularised"):
+        sms.moran_test(lasso, W, ids="id")
+
+
 @pytest.mark.parametrize("model", [sms.DynamicPanelLag, sms.DynamicPanelGMM])
 def test_breusch_pagan_uses_the_regressors_of_a_dynamic_equation(model):
     data = sms.simulate(W, {"x": 1.0, "L(y)": 0.3, "rho": 0.2}, periods=6, rng=0)
@@ -72,6 +86,7 @@ def test_breusch_pagan_uses_the_regressors_of_a_dynamic_equation(model):
     assert sms.breusch_pagan_test(res).statistic == pytest.approx(by_hand(filtered))
     for name, values in {"L(x)": earlier.x, "L(y)": earlier.y, "x": data.x}.items():
         assert sms.breusch_pagan_test(res, name).statistic == pytest.approx(by_hand(values))
+        assert sms.breusch_pagan_test(res, values).statistic == pytest.approx(by_hand(values))
 
 
 @pytest.mark.parametrize("model", [sms.PanelErrorGMM, sms.DynamicPanelGMM])
@@ -87,10 +102,19 @@ def test_lambda_at_the_edge_has_not_converged_however_often_it_is_fitted(model):
 
 
 def test_rho_at_the_edge_has_not_converged():
-    trending = DATA.assign(y=DATA.y + 1e7)
+    trending = DATA.assign(y=0.001 * DATA.y + 50)
     with pytest.warns(sms.ConvergenceWarning, match="at the edge"):
         res = sms.SpatialLag.from_formula("y ~ 0 + x", trending, w=W, ids="id").fit()
     assert not res.converged and not res.mle_retvals["converged"]
+    assert res.bootstrap(5, rng=0).n_failed == 0  # each is a maximum all the same
+
+
+def test_bias_correction_is_not_switched_off_by_none():
+    data = sms.simulate(W, {"x": 1.0}, periods=3, rng=0)
+    for model in (sms.PanelLag, sms.DynamicPanelLag):
+        built = model.from_formula("y ~ x", data, w=W, entity="id", time="t")
+        with pytest.raises(ValueError, match="True or False, not None"):
+            built.fit(bias_correction=None)
 
 
 @pytest.mark.parametrize(

@@ -134,7 +134,7 @@ def test_the_wrong_kind_of_fit_is_sent_to_the_right_function(function):
     for fit, message in [
         (smf.wls("y ~ x1", data, weights=data.x2**2).fit(), "not WLS. Fit the model by OLS"),
         (smf.glm("y ~ x1", data).fit(), "not GLM"),
-        (smf.ols("y ~ x1", data).fit_regularized(), "not RegularizedResults"),
+        (smf.ols("y ~ x1", data).fit_regularized(), "not a regularised OLS fit"),
         (smf.probit("b ~ x1", data).fit(disp=0), "probit_dependence_tests"),
         (sms.SpatialLag.from_formula("y ~ x1", data, w=w).fit(), "lm_error_test"),
         (sms.SpatialError.from_formula("y ~ x1", data, w=w).fit(), "lr_test"),

@@ -85,6 +85,7 @@ class GaussianModel(SpatialModel, LikelihoodModel):
             iterations=maximum.iterations,
             llf=maximum.value,
             approximate=maximum.approximate,
+            is_optimum=maximum.converged,
         )
 
 

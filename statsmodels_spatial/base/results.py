@@ -64,6 +64,7 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
     _method = "Maximum likelihood"
     _fit_options: Options
     _kept_summary: tuple[Facts, Facts, list[str]] | None = None
+    _is_optimum = True  # the bootstrap keeps a maximum at the edge, or it would lose a tail
     model: SpatialModel
     params: Array
     scale: float
@@ -163,7 +164,7 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
             endog = self._simulate_endog(generator)
             try:
                 refit = self.model._with_endog(endog).fit(**self._fit_options)
-                if isinstance(unwrap(refit), SpatialResults) and not refit.converged:
+                if not unwrap(refit)._is_optimum:
                     return "It did not converge."
                 values = unwrap(refit).params if statistic is None else statistic(refit)
             except (ValueError, np.linalg.LinAlgError) as error:
@@ -329,6 +330,7 @@ class SpatialResults(SpatialResultsMixin):
             self.df_resid_inference = covariance.df
         self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid
         self.converged = estimate.converged
+        self._is_optimum = estimate.converged or estimate.is_optimum
         if estimate.iterations is not None:
             self.mle_retvals = {"converged": self.converged, "iterations": estimate.iterations}
         self._fit_options = {"cov_type": covariance.name, **options}

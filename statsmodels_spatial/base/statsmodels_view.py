@@ -41,13 +41,16 @@ class StatsmodelsView(FitView):
         likelihood: object = (type(model), type(getattr(model, "family", None)))
         if isinstance(fitted, RegressionResults):
             response, likelihood = "continuous", NORMAL
-            method = "least squares" if isinstance(model, OLS) else "other"
+            if isinstance(model, OLS) and _solves_normal_equations(fitted):
+                method = "least squares"
         elif isinstance(model, BinaryModel):
             response, likelihood = "binary", "binary"
             method = "likelihood" if isinstance(model, Probit) else "other"
         super().__init__(fitted, Specification(response, method, likelihood, self._regressors))
         if isinstance(model, OLS) and method == "other":
-            self.name = type(fitted).__name__  # a regularised fit, which is not least squares
+            self.name = "a regularised OLS fit"
+        self.has_offset = bool(np.any(getattr(model, "offset", None)))
+        self.is_maximum = not hasattr(fitted, "constraints")
         if isinstance(fitted, L1BinaryResults) and self.has_data:
             self.is_maximum = bool(np.allclose(model.score(self.params), 0, atol=1e-2))
         has_margins = isinstance(model, Probit | Logit)
@@ -95,7 +98,8 @@ class StatsmodelsView(FitView):
 
     @property
     def predictions(self) -> Array:
-        return np.asarray(getattr(self._results, "fittedvalues", self.endog - self.resid), float)
+        fitted = getattr(self._results, "fittedvalues", None)
+        return self.endog - self.resid if fitted is None else np.asarray(fitted, dtype=float)
 
     def impacts(self) -> pd.DataFrame:
         """Nothing spills over, so the direct and total impacts are the marginal effects."""
@@ -116,3 +120,12 @@ class StatsmodelsView(FitView):
             for end, column in zip(("", "_se", "_pvalue"), part, strict=True)
         }
         return pd.DataFrame(columns, [str(self.param_names[j]) for j in varying])
+
+
+def _solves_normal_equations(fitted: RegressionResults) -> bool:
+    """The lasso's refit comes as results of OLS, although it leaves regressors out."""
+    endog, exog = fitted.model.endog, fitted.model.exog
+    if endog is None or np.ndim(fitted.params) != 1 or np.all(fitted.params):
+        return True
+    pull = np.abs(exog.T @ (endog - exog @ fitted.params))
+    return bool(np.all(pull <= 1e-8 * np.linalg.norm(exog, axis=0) * np.linalg.norm(endog)))

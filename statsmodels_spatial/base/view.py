@@ -108,6 +108,7 @@ class FitView(ModelView, ABC):
     is_maximum = True  # whether the estimates maximise ``llf``
     llf_error = 0.0  # the standard error of a simulated ``llf``
     variance_ratio = 0.0  # the variance of random effects over that of the innovations
+    has_offset = False
     converged: bool
 
     def __init__(self, results: LikelihoodModelResults, spec: Specification) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -93,6 +93,7 @@ def fit_probit(
         warn(note)
     params = np.linalg.solve(model._scaling, point.params)
     estimate = Estimate(params, cov, 1.0, tuple(problems), notes, iterations, point.value)
+    estimate = replace(estimate, is_optimum=summit.converged and point.settled and not separated)
     return ProbitFit(estimate, llf_probit, point.simulation_error)
 
 

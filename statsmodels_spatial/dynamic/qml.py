@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_flags
+from .._checks import check_bias_correction, check_flags
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gaussian import NORMAL, GaussianModel, GaussianResults
@@ -134,7 +134,7 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
         -------
         DynamicLagResults
         """
-        check_flags(bias_correction=bias_correction)
+        check_bias_correction(bias_correction)
         covariance = self._covariance(cov_type)
         estimate = self._maximize(start_params, covariance, exact, maxiter, disp)
         if bias_correction:

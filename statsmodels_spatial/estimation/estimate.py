@@ -34,6 +34,7 @@ class Estimate:
     iterations: int | None = None  # if the fit iterates
     llf: float = np.nan
     approximate: bool = False  # whether the log-determinant is
+    is_optimum: bool = False  # in spite of problems, as is a maximum at the edge
 
     @property
     def converged(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_flags, check_option, warn
+from .._checks import check_bias_correction, check_option, warn
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gaussian import NORMAL, GaussianModel, GaussianResults
@@ -152,7 +152,7 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         -------
         PanelMLResults
         """
-        check_flags(bias_correction=bias_correction)
+        check_bias_correction(bias_correction)
         covariance = self._covariance(cov_type, maxlags=maxlags)
         model, corrected = self, bool(bias_correction and self._fixed)
         if corrected != self._corrected:

@@ -64,9 +64,12 @@ def _maximized(results: Fit) -> FitView:
     fit.require("lr_test", needs, remedy, methods=["likelihood", "least squares"])
     if not fit.is_maximum:
         raise ValueError(
-            f"The corrected or penalised estimates of {fit.name} do not maximise its likelihood. "
-            "Use their wald_test, or fit both with bias_correction=False and no penalty."
+            f"The corrected, penalised or constrained estimates of {fit.name} do not maximise its "
+            "likelihood. Use their wald_test, or fit both with bias_correction=False and without "
+            "a penalty or a constraint."
         )
+    if fit.has_offset:
+        raise ValueError(f"{fit.name} has an offset, so lr_test cannot nest it. Leave that out.")
     return fit
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._checks import check_flags, counted, some, warn
+from .._checks import check_bias_correction, counted, some, warn
 from .._typing import Array
 from ..base.model import SpatialModel
 from ..base.statsmodels_view import view_of
@@ -57,7 +57,7 @@ def panel_lm_tests(
     Debarsy, N. and Ertur, C. (2010). Testing for spatial autocorrelation in a fixed effects panel
     data model. *Regional Science and Urban Economics* 40, 453-470.
     """
-    check_flags(bias_correction=bias_correction)
+    check_bias_correction(bias_correction)
     view, panel = specified_model("panel_lm_tests", formula, data, w, options)
     if panel.effects == "random":
         raise ValueError(

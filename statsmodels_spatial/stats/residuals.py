@@ -108,7 +108,7 @@ def _variables(fit: FitView, given: Any) -> Array:
     index = fit.row_labels
     table = numbered_table(len(fit.endog)) if index is None else pd.DataFrame(index=index)
     values = numeric_frame(given, "exog_het", table, "z").to_numpy()
-    if not np.isfinite(values).all():
+    if not np.isfinite(_fitted_rows(fit, values)).all():
         raise ValueError("exog_het has missing or infinite values. Fill them in.")
     return values
 

@@ -140,9 +140,9 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         with progress_bar(disp, type(self).__name__) as tick:
             steps = Reweighting(self.endog, self.exog, tol, tick)
             fit, estimate = method(steps, isinstance(covariance, covariances.HC0), maxiter)
-        problems = (*map(ConvergenceWarning, self._problems(fit, steps)), *estimate.problems)
+        failures = tuple(map(ConvergenceWarning, self._problems(fit, steps)))
         options = {"rho": rho, "use_t": use_t, "maxiter": maxiter, "tol": tol}
-        estimate = replace(estimate, problems=problems)
+        estimate = replace(estimate, problems=failures + estimate.problems, is_optimum=not failures)
         return SpatialRLMResults(self, fit, estimate, covariance, options)._labelled()
 
     def _estimate(self, fit: RobustFit, cov: Array, problems: tuple[Warning, ...] = ()) -> Estimate:
