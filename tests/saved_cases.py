@@ -26,6 +26,10 @@ def panel():
     return everything().query(f"t <= {LAST}")
 
 
+def later():
+    return everything().query(f"t > {LAST}")
+
+
 def cross():
     return everything().query("t == 1")
 
@@ -71,6 +75,11 @@ def coords():
     return cross()[["east", "north"]].to_numpy()
 
 
+def kernel():
+    """Without labels, so only the saved positions of the regions can place it."""
+    return np.eye(30) + 0.3 * (np.eye(30, k=1) + np.eye(30, k=-1))
+
+
 def ols():
     return smf.ols("y ~ x1 + x2", cross()).fit()
 
@@ -92,6 +101,9 @@ RESULTS = {
         subset=cross().x2 > -1.5,
         fit={"cov_type": "HAC", "cov_kwds": {"coords": coords(), "k": 5}, "use_correction": True},
     ),
+    "lag_gmm_kernel": lambda: sms.SpatialLagGMM.from_formula(
+        FORMULA, cross().sort_values("id"), w=weights(), ids="id"
+    ).fit(cov_type="HAC", cov_kwds={"weights": kernel()}),
     "lag_gmm_iv": partial(fitted, sms.SpatialLagGMM, endogenous="x2", instruments="z", w_lags=1),
     "slx_cluster": lambda: fitted(
         sms.SLX, fit={"cov_type": "cluster", "cov_kwds": {"groups": np.arange(30) // 3}}
@@ -166,7 +178,8 @@ _ATTRIBUTES = """
     notes expected simulated alternative suggested comparable margeff margeff_cov
     margeff_options predicted_mean ids n_links standardization description data model.formula
     model.event model.spatial model.system model.effects model.error_structure model.w_lags
-    model.instrument_names model.k_constant
+    model.instrument_names model.k_constant normalized_cov_params cov_params_default
+    anselin_kelejian overid_test HC1_se condition_number n_groups model.rank
 """
 _CALLS = ["summary", "summary_frame", "conf_int", "as_text", "as_html", "to_frame"]
 _TESTS = [
@@ -178,8 +191,8 @@ _TESTS = [
 ]
 
 
-def questions(item, data):
-    """Calls by name. ``data`` has the rows of the fit, if ``item`` is one."""
+def questions(item, data, future):
+    """Calls by name. If ``item`` is a fit, ``data`` has its rows and ``future`` later ones."""
     asked = {name: partial(_attribute, item, name) for name in _ATTRIBUTES.split()}
     asked |= {name: partial(lambda n: getattr(item, n)(), name) for name in _CALLS}
     asked["refit"] = lambda: getattr(item, "model", item).fit().params
@@ -190,7 +203,6 @@ def questions(item, data):
     new = data.assign(x1=data.x1 + 1).iloc[::-1]
     if is_formula and "id" in data:
         new = new[new.id.isin(model.w.ids)]
-    future = everything().query(f"t > {LAST}")
     keys = {"entity": future.id.to_numpy(), "time": future.t.to_numpy()}
     hac = {"coords": coords(), "bandwidth": 0.3}
     asked |= {name: partial(getattr(sms, name), item) for name in _TESTS}
@@ -205,6 +217,8 @@ def questions(item, data):
         "loglike": lambda: model.loglike(item.params),
         "momcond": lambda: np.abs(model.momcond(item.params)).mean(axis=0),
         "hac": lambda: model.fit(cov_type="HAC", cov_kwds=hac).bse,
+        "hac_kernel": lambda: model.fit(cov_type="HAC", cov_kwds={"weights": kernel()}).bse,
+        "predict_by_index": lambda: item.predict(new.drop(columns=["id", "t"])),
         "labels": lambda: item.predict().index,
         "other_weights": lambda: sms.moran_quadrants(item, weights(6)).lag,
         "without_data": lambda: (item.remove_data(), item.summary())[1],

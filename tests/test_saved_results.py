@@ -5,6 +5,8 @@ import json
 import pickle
 import re
 import warnings
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +18,8 @@ from statsmodels.iolib.smpickle import load_pickle
 import statsmodels_spatial.api as sms
 from statsmodels_spatial._saved import FORMAT_VERSION, Saved
 
-from .saved_cases import CASES, SAVED, cross, panel, plain, questions
+from .saved_cases import CASES, SAVED, cross, later, panel, plain, questions
 
-NEEDS_NUMPY_2 = pytest.mark.skipif(
-    np.__version__.startswith("1."), reason="NumPy 1 cannot read all that NumPy 2 has pickled"
-)
 SOURCE = "".join(path.read_text("utf-8") for path in Path(sms.__file__).parent.rglob("*.py"))
 WEIGHTS_FILES = {"w.gal": None, "w.gwt": None, "w.csv": None, "w.xlsx": None, "edges.csv": "edges"}
 LINKS = pd.DataFrame(
@@ -45,13 +44,41 @@ def links_for(name):
     return (LINKS > 0).astype(float) if name.endswith("gal") else LINKS
 
 
+@contextmanager
+def skipping_what_numpy_1_cannot_read():
+    """That is NumPy 2's arrays in pickle's protocol 5, and its random generators."""
+    try:
+        yield
+    except (ModuleNotFoundError, ValueError) as error:
+        if np.__version__.startswith("1.") and re.search(r"numpy\._core|BitGenerator", str(error)):
+            pytest.skip(f"NumPy 1 cannot read this pickle of NumPy 2: {error}")
+        raise
+
+
 def load_case(path):
-    return pickle.loads(gzip.decompress(path.read_bytes()))
+    with skipping_what_numpy_1_cannot_read():
+        return pickle.loads(gzip.decompress(path.read_bytes()))
+
+
+@cache
+def recorded(folder):
+    """The answers of each file. Those of later questions and cases are in a second file."""
+    found = json.loads((folder / "answers.json").read_text())
+    if (folder / "more_answers.json").exists():
+        for name, more in json.loads((folder / "more_answers.json").read_text()).items():
+            found[name] = more | found.get(name, {})  # "without_data" must stay last
+    return found
 
 
 def ask(item):
     is_panel = "Panel" in type(getattr(item, "model", None)).__name__
-    return questions(item, panel() if is_panel else cross())
+    return questions(item, panel() if is_panel else cross(), later())
+
+
+def ask_with_own_data(res, data):
+    """The future is the last period over again."""
+    periods = data if "t" in data else data.assign(t=1)
+    return questions(res, data, periods.query("t == t.max()").assign(t=periods.t.max() + 1))
 
 
 def check_answers(asked, expected):
@@ -85,14 +112,13 @@ def test_the_current_format_has_a_file_for_each_case():
     assert {path.name.partition(".")[0] for path in files} == set(CASES)
 
 
-@NEEDS_NUMPY_2
 @pytest.mark.parametrize(
     "path",
     sorted(SAVED.glob("*/cases/*.pickle.gz")),
     ids=lambda path: f"{path.parents[1].name}-{path.name.partition('.')[0]}",
 )
 def test_saved_objects_give_the_same_answers(path):
-    expected = json.loads((path.parent / "answers.json").read_text())[path.name.partition(".")[0]]
+    expected = recorded(path.parent)[path.name.partition(".")[0]]
     check_answers(ask(pickle.loads(pickle.dumps(load_case(path)))), expected)
 
 
@@ -104,7 +130,6 @@ def parts_of(item):
             yield from parts_of(value)
 
 
-@NEEDS_NUMPY_2
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", CASES)
 def test_a_saved_object_has_the_attributes_of_a_new_one(name):
@@ -116,18 +141,20 @@ def test_a_saved_object_has_the_attributes_of_a_new_one(name):
             assert not [name for name in absent if f".{name}" in SOURCE], path  # not statsmodels'
 
 
-@NEEDS_NUMPY_2
 @pytest.mark.parametrize(
     "path", sorted(SAVED.glob("*/*.pickle")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_results_open_whole(path):
-    res, expected = load_pickle(path), json.loads((path.parent / "numbers.json").read_text())
+    with skipping_what_numpy_1_cannot_read():
+        res = load_pickle(path)
+    expected = json.loads((path.parent / "numbers.json").read_text())
     data = pd.read_csv(path.with_suffix(".csv"), index_col=0)
     for name, values in numbers(res, data).items():
         assert_allclose(values, expected[path.stem][name], rtol=1e-5, atol=1e-7, err_msg=name)
     assert f"{res.params['x1']:.4f}" in str(res.summary())
     assert res.t_test("x1 = 0").tvalue.item() == pytest.approx(res.tvalues["x1"])
     assert res.conf_int().index.equals(res.params.index)
+    check_answers(ask_with_own_data(res, data), recorded(path.parent)[path.stem])
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*/weights/*")), ids=lambda path: path.name)
