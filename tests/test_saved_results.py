@@ -18,7 +18,7 @@ from statsmodels.iolib.smpickle import load_pickle
 import statsmodels_spatial.api as sms
 from statsmodels_spatial._saved import FORMAT_VERSION, Saved
 
-from .saved_cases import CASES, SAVED, cross, later, panel, plain, questions
+from .saved_cases import CASES, KEYS, SAVED, cross, later, panel, plain, questions
 
 SOURCE = "".join(path.read_text("utf-8") for path in Path(sms.__file__).parent.rglob("*.py"))
 WEIGHTS_FILES = {"w.gal": None, "w.gwt": None, "w.csv": None, "w.xlsx": None, "edges.csv": "edges"}
@@ -120,6 +120,15 @@ def test_the_current_format_has_a_file_for_each_case():
 def test_saved_objects_give_the_same_answers(path):
     expected = recorded(path.parent)[path.name.partition(".")[0]]
     check_answers(ask(pickle.loads(pickle.dumps(load_case(path)))), expected)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("*/cases/panel_lag.pickle.gz")), ids=lambda path: path.parents[1].name
+)
+def test_a_saved_panel_knows_the_entity_and_period_of_each_row(path):
+    saved, rows = load_case(path), panel().iloc[::-1].reset_index(drop=True)
+    small = sms.PanelLag.from_formula("y ~ x1", rows, w=saved.model.w, **KEYS).fit()
+    assert sms.lr_test(saved, small).statistic == pytest.approx(2 * (saved.llf - small.llf))
 
 
 def parts_of(item):
