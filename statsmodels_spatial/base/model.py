@@ -19,8 +19,9 @@ from .._threads import one_blas_thread
 from .._typing import Array
 from ..data import regressors
 from ..data.design_matrix import DesignMatrix, incomplete_error
+from ..data.frames import check_finite
 from ..data.layout import Layout
-from ..data.source import FormulaSource, Source, Variables, check_finite
+from ..data.source import FormulaSource, Source, Variables
 from ..estimation.covariance import Covariance, Nonrobust, choose_covariance
 from ..formula.columns import check_usable_as_is
 from ..formula.design import Design, InfiniteRows, MissingRows

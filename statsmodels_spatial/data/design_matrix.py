@@ -11,8 +11,8 @@ from ..exceptions import MissingDataError
 from ..formula.design import Design, InfiniteRows, Lag, MissingRows
 from ..formula.text import lag_name, names_in
 from ..weights.matching import NO_INDEX
+from .frames import as_table, check_finite, numeric_frame
 from .layout import Layout
-from .source import as_table, check_finite, numeric_frame
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import pandas as pd
 from .._checks import counted, some
 from .._typing import Array
 from ..base.view import FitView
+from ..data.frames import as_table
 from ..data.layout import CrossSection
-from ..data.source import Source, as_table
+from ..data.source import Source
 from ..weights.core import Weights, as_weights
 from ..weights.ids import as_labels, locate
 from ..weights.matching import NO_INDEX

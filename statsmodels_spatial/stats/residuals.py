@@ -9,8 +9,8 @@ from .._checks import check_flags, some
 from .._typing import Array
 from ..base.statsmodels_view import view_of
 from ..base.view import Fit, FitView
+from ..data.frames import numeric_frame
 from ..data.regressors import is_constant
-from ..data.source import numeric_frame
 from ..linalg.projection import basis_of, explained
 from ..output.hypothesis import HypothesisTest
 from ..postestimation.normality import jarque_bera

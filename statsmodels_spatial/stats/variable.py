@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._checks import check_option, counted, some
 from .._typing import Array
-from ..data.source import numeric_frame
+from ..data.frames import numeric_frame
 from ..exceptions import MissingDataError
 from ..weights.core import Weights
 from .fitted import numbered_table, table_weights
