@@ -51,8 +51,8 @@ def test_regular_periods_fit_and_forecast_and_a_gap_is_refused(kind):
 @pytest.mark.parametrize("model", [GMM, QML])
 def test_bad_periods(model):
     data, w = draw(periods=11)
-    with pytest.raises(ValueError, match="order of the periods is unclear.*'t1', 't10'"):
-        build(model, data.assign(t="t" + data.t.astype(str)), w)
+    with pytest.raises(ValueError, match="order of the periods is unclear.*'1x', '2x'"):
+        build(model, data.assign(t=data.t.astype(str) + "x"), w)
     with pytest.raises(ValueError, match="Too few periods: the panel has 2 .* at least 3"):
         build(model, data[data.t <= 2], w)
     with pytest.raises(ValueError, match="gap in time between 3 and 5"):

@@ -68,11 +68,11 @@ def test_kinds_of_time(periods):
 
 
 def test_periods_in_no_known_order():
-    model = build(DATA.assign(t="wave" + (DATA.t * 3).astype(str)))
+    model = build(DATA.assign(t=np.array(["before", "during", "after", "later"])[DATA.t - 1]))
     res = model.fit()
     assert "Durbin-Watson" not in str(res.summary())
-    with pytest.warns(sms.SpatialWarning, match="takes the periods in the order 'wave12', 'wave3'"):
-        assert res.durbin_watson > 0
+    with pytest.warns(sms.SpatialWarning, match="order of the periods is unclear"):
+        assert np.isnan(res.durbin_watson)
     with pytest.raises(ValueError, match="need the order of the periods"):
         model.fit(cov_type="driscoll-kraay")
 

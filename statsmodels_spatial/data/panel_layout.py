@@ -1,6 +1,7 @@
 """How the rows of a balanced panel line up with the weights."""
 
 import copy
+import re
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +10,10 @@ import pandas as pd
 from .._checks import counted, some, warn
 from .._typing import Array, Sparse
 from ..weights.core import Weights, as_weights
-from ..weights.ids import is_in_order, locate, locate_all, permutation_of
+from ..weights.ids import as_labels, is_in_order, locate_all, permutation_of
 from ..weights.matching import NO_INDEX, resolve_labels
 from .layout import Layout
+from .periods import locate_periods, sorted_periods
 from .source import Source
 
 
@@ -37,9 +39,10 @@ def panel_keys(table: pd.DataFrame, entity: Any, time: Any) -> tuple[pd.Index, p
             given = table[given]
         elif isinstance(given, str) and given in table.index.names:
             given = table.index.get_level_values(given)
+        given = _plain_key(given)
         labels = resolve_labels(given, table, argument)
-        if isinstance(getattr(given, "dtype", None), pd.CategoricalDtype) and level == 1:
-            labels = pd.CategoricalIndex(given) if given.dtype.ordered else labels
+        if isinstance(getattr(given, "dtype", None), pd.CategoricalDtype) and given.dtype.ordered:
+            labels = pd.CategoricalIndex(given)
         if labels.hasnans:
             rows = some(table.index[labels.isna()])
             raise ValueError(f"{argument} is missing in the rows {rows}. Fill it in or drop them.")
@@ -47,25 +50,32 @@ def panel_keys(table: pd.DataFrame, entity: Any, time: Any) -> tuple[pd.Index, p
     return keys[0], keys[1]
 
 
-def _sorted_periods(times: pd.Index) -> tuple[pd.Index, bool]:
-    """The distinct periods in order, and whether that order is surely the order in time."""
-    periods = times.unique()
-    if periods.dtype.kind != "O" or isinstance(periods, pd.CategoricalIndex | pd.PeriodIndex):
-        return periods.sort_values(), True
-    if periods.inferred_type in ("date", "datetime", "integer", "floating", "period"):
-        return periods.sort_values(), True
-    text = periods.astype(str).str.strip()
-    if text.str.fullmatch(r"-?\d+").all():
-        return periods[np.argsort(text.astype(int))], True
-    starts_with_year = text.str.fullmatch(r"\d{4}(-\d\d){1,2}|\d{4}-?Q[1-4]").all()
-    return periods[np.argsort(text)], bool(starts_with_year)
+def _plain_key(key: Any) -> Any:
+    """A Polars or Arrow column in pandas' own types, which keep any order of its categories."""
+    if isinstance(getattr(key, "dtype", None), pd.ArrowDtype):
+        values = key.array.__arrow_array__().to_pandas()
+        return values.set_axis(key.index) if isinstance(key, pd.Series) else values.array
+    return key.to_pandas().array if hasattr(key, "to_pandas") and np.ndim(key) == 1 else key
+
+
+def _natural_order(entities: pd.Index) -> pd.Index:
+    """Sorted, with categories as declared and digits as numbers."""
+    entities = entities.sort_values()
+    texts = [entity.strip() for entity in entities if isinstance(entity, str)]
+    digits = [text for text in texts if re.fullmatch(r"[+-]?\d+(\.0*)?", text)]
+    # Categories in the alphabet's order are pandas' default, and declare nothing.
+    is_declared = isinstance(entities, pd.CategoricalIndex) and texts != sorted(texts)
+    if len(digits) < len(entities) or is_declared:
+        return entities
+    return entities[np.argsort([int(text.partition(".")[0]) for text in digits])]
 
 
 class Panel(Layout):
     """Every entity in every period.
 
     ``entities`` is in the order of ``weights`` and ``periods`` is sorted; ``periods_in_order`` is
-    false for labels such as "t1", "t10", "t2". ``entity_codes`` and ``time_codes`` place each row.
+    false for labels that do not tell their order. ``entity_codes`` and ``time_codes`` place
+    each row.
     """
 
     def __init__(
@@ -75,7 +85,7 @@ class Panel(Layout):
         self._key_columns = tuple(key if isinstance(key, str) else None for key in (entity, time))
         all_entities, all_times = panel_keys(source.table, entity, time)
         self.rows, self.index = source.rows, source.table.index[source.rows]
-        self.periods, self.periods_in_order = _sorted_periods(all_times[self.rows])
+        self.periods, self.periods_in_order = sorted_periods(all_times[self.rows])
         if len(self.periods) < 2:
             raise ValueError(
                 f"The panel has a single period ({some(self.periods)}). It needs at least two; "
@@ -110,23 +120,26 @@ class Panel(Layout):
 
     def _match(self, all_entities: pd.Index) -> None:
         codes, labels = all_entities[self.rows].factorize()
+        labels = as_labels(labels)
         if self._full._labels is not None:
             positions = locate_all(labels, self._full._labels, "entity", "the weights")
         else:
-            appearing = all_entities.unique() if len(labels) < self._full.n else labels
+            present = all_entities if len(labels) < self._full.n else all_entities[self.rows]
+            appearing = present.unique()
             if len(appearing) != self._full.n:
                 raise ValueError(
                     f"The sizes differ: the panel has {counted(len(labels), 'entity', 'entities')} "
                     f"but the weights have {counted(self._full.n, 'unit')}. Check that entity and "
                     "time are not swapped, or label the weights, as Weights(w, ids=...)."
                 )
-            if not appearing.is_monotonic_increasing:
+            ordered = as_labels(_natural_order(appearing))
+            if not ordered.equals(as_labels(appearing)):
                 warn(
                     "The weights have no labels, so their rows were taken to be the entities in "
-                    "sorted order, which is not the order in which they first appear. "
-                    "Label the weights, as Weights(w, ids=...), to be sure."
+                    f"sorted order ({some(ordered, 3)}), which is not the order in which they "
+                    "first appear. Label the weights, as Weights(w, ids=...), to be sure."
                 )
-            positions = appearing.sort_values().get_indexer(labels)
+            positions = ordered.get_indexer(labels)
         self._units, first, inverse = np.unique(positions, return_index=True, return_inverse=True)
         self.entities: pd.Index = labels[first]
         self.entity_codes: Array = inverse[codes]
@@ -172,6 +185,14 @@ class Panel(Layout):
     @property
     def n_periods(self) -> int:
         return len(self.periods)
+
+    @property
+    def span(self) -> str:
+        """The first and the last period, for a summary."""
+        if not self.periods_in_order:
+            return "order unknown"
+        first, last = pd.Index(self.periods.tolist(), tupleize_cols=False).astype(str)[[0, -1]]
+        return f"{first} to {last}"
 
     def row_keys(self) -> pd.Index:
         keys = [self.entities[self.entity_codes], self.periods[self.time_codes]]
@@ -230,7 +251,7 @@ class Panel(Layout):
             return self
         new = copy.copy(self)
         new.entity_codes, times = self.new_keys(table)
-        new.periods, new.periods_in_order = _sorted_periods(times)
+        new.periods, new.periods_in_order = sorted_periods(times)
         new.rows, new.index = np.arange(len(table)), table.index
         new.time_codes = new.periods.get_indexer(times)
         new._cells = new.time_codes * self.n_entities + new.entity_codes
@@ -245,7 +266,7 @@ class Panel(Layout):
     def match_new(self, table: pd.DataFrame, ids: Any) -> Array:
         if self._has_keys(table) and ids is not False:
             entity_codes, times = self.new_keys(table)
-            cells = locate(times, self.periods) * self.n_entities + entity_codes
+            cells = locate_periods(times, self.periods) * self.n_entities + entity_codes
             if len(cells) == len(self.rows) and is_in_order(np.sort(cells)):
                 return np.argsort(cells)[self._cells]
         elif len(table) == len(self.rows) and (

@@ -6,10 +6,11 @@ A model lists the types that it accepts, and supplies the scores that they are m
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, TypeAlias
 
-from .._checks import check_count, check_option, some, warn
+from .._checks import check_count, check_option, warn
 from .._typing import Array
 from ..data.layout import CrossSection, Layout
 from ..data.panel_layout import Panel
+from ..data.periods import check_order
 from .hac import hac_kernel
 
 Keywords: TypeAlias = Mapping[str, object]
@@ -106,12 +107,8 @@ class DriscollKraay(Covariance):
         self.lags = lags = check_count("maxlags", default if option is None else option, 0)
         if lags >= periods:
             raise ValueError(f"maxlags must be below the number of periods, {periods}, not {lags}.")
-        if lags and not layout.periods_in_order:
-            raise ValueError(
-                "Driscoll-Kraay lags need the order of the periods, which "
-                f"{some(layout.periods, 3)} do not tell. Use numbers, dates or an ordered "
-                "categorical for time, or maxlags=0."
-            )
+        if lags:
+            check_order(layout, "Driscoll-Kraay lags need the order of the periods, or maxlags=0. ")
         if periods < _FEW_PERIODS:
             warn(
                 f"Driscoll-Kraay standard errors need many periods; with {periods} they tend to "

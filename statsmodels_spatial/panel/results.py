@@ -10,12 +10,12 @@ from .._compat import cache_readonly
 from .._typing import Array
 from ..base.results import Facts, Options, SpatialResults, squared_correlation
 from ..data.fixed_effects import FixedEffects
+from ..data.periods import locate_periods, unclear_order
 from ..estimation.covariance import Covariance, DriscollKraay, EntityClusters
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
 from ..output.tables import number
 from ..postestimation.normality import jarque_bera
-from ..weights.ids import locate
 from ..weights.matching import NO_INDEX
 from .model import PanelModel
 from .sample import Effects
@@ -138,7 +138,7 @@ class PanelResults(SpatialResults):
         layout = model._layout.for_new(table)
         offset = self._by_entity * effects
         if effects and model._fixed.time:
-            known = locate(layout.periods, model._layout.periods)
+            known = locate_periods(layout.periods, model._layout.periods)
             if known.min() < 0:
                 raise ValueError(
                     f"The fit has no time effect for {some(layout.periods[known < 0])}. Label the "
@@ -190,13 +190,12 @@ class PanelResults(SpatialResults):
         """The Durbin-Watson statistic within entities (Bhargava, Franzini and Narendranathan 1982).
 
         It uses the innovations less each entity's mean, and is near 2 without serial correlation.
+        It is NaN, with a warning, if the order of the periods is unclear.
         """
         layout = self.model._layout
         if not layout.periods_in_order:
-            warn(
-                f"The Durbin-Watson statistic takes the periods in the order {some(layout.periods)}"
-                ". Use numbers, dates or an ordered categorical for time if that is wrong."
-            )
+            warn(f"There is no Durbin-Watson statistic. {unclear_order(layout.periods)}")
+            return np.nan
         grid = layout.to_grid(still_there(self.resid))
         return float(np.sum(np.diff(grid, axis=0) ** 2) / np.sum((grid - grid.mean(axis=0)) ** 2))
 
@@ -226,6 +225,7 @@ class PanelResults(SpatialResults):
         sizes = [
             ("No. Entities", f"{model._layout.n_entities:,}"),
             ("No. Periods", f"{model._layout.n_periods:,}"),
+            ("Periods", model._layout.span),
         ]
         return [*facts[:3], ("Effects", effects), facts[3], *sizes, *facts[4:]]
 
