@@ -72,6 +72,12 @@ def test_an_unclear_order_is_refused_only_where_it_is_needed(labels, cause):
         build(QML, timed(labels), W)
 
 
+def test_the_first_four_months_of_each_year_are_not_quarters():
+    labels = [f"{year}-0{month}" for year in (2019, 2020) for month in (1, 2, 3, 4)]
+    with pytest.raises(ValueError, match="gap in time between 2019-04 and 2020-01"):
+        build(QML, timed(labels), W)
+
+
 def test_labels_are_kept_and_found_in_another_spelling():
     labels = QUARTERS.strftime("Q%q %Y")
     res = static(timed(labels)).fit()

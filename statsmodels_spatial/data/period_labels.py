@@ -173,6 +173,8 @@ def _calendar(text: str) -> Meanings:
             return {"day of the week": _WEEKDAY[text]}
         elif word not in _FILLERS:
             return {}
+    # "2019-3" may be a quarter, but "2019-03" is not.
+    units = "month week" if re.search(r"\b0\d\b", text) else "month week quarter"
     match shape, numbers:
         case "M", [month]:
             return {"month of the year": month}
@@ -181,14 +183,16 @@ def _calendar(text: str) -> Meanings:
         case ("YUn" | "YnU", [year, part]) | ("UnY" | "nUY", [part, year]):
             return _part_of_year(year, part, unit)
         case "Yn", [year, part]:
-            found = _part_of_year(year, part, "month week quarter")
+            found = _part_of_year(year, part, units)
             is_span = re.search(r"\d\d$", text) and 0 < (part - year) % 100 <= 25
             return ({f"{(part - year) % 100} years on": year} if is_span else {}) | found
         case "nY", [part, year]:
-            return _part_of_year(year, part, "month week quarter")
+            return _part_of_year(year, part, units)
         case "YY", [first, last] if first <= last:
             return {f"{last - first} years on": first, "years": first}
-        case "nn", [first, last] if (last - first) % 100 == 1:
+        case "nn", [first, last] if (last - first) % 100 == 1 and re.fullmatch(
+            r"\D*\d\d\D\d\d", text
+        ):
             return {"year of the century": first}
         case ("Mn", [month, other]) | ("nM", [other, month]):
             return {"month of the century": 12 * other + month - 1} | _day_of_year(month, other)
