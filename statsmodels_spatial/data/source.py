@@ -26,6 +26,7 @@ class Variables:
     design: Design | None = None
     extras: dict[str, pd.DataFrame] = field(default_factory=dict)
     extra_designs: dict[str, Design] = field(default_factory=dict)
+    response_variables: list[str] = field(default_factory=list)  # empty for arrays
 
 
 def _take(frame: Any, rows: Array) -> Any:
@@ -106,12 +107,10 @@ class FormulaSource(Source):
     def _main_variables(self, rows: Array, lag: Lag) -> Variables:
         frame = _take(self._frame, rows)
         design = Design(self._regressors, frame, self._namespace, len(self.table))
+        response = Design(self._response, frame, self._namespace, len(self.table))
         found: list[Any] = []
         signals: list[MissingRows] = []
-        for evaluate in (
-            Design(self._response, frame, self._namespace, len(self.table)).response,
-            design.regressors,
-        ):
+        for evaluate in (response.response, design.regressors):
             try:
                 found.append(evaluate(lag))
                 if isinstance(found[-1], pd.Series) and found[-1].hasnans:
@@ -131,7 +130,8 @@ class FormulaSource(Source):
                 )
             exog = exog.drop(columns=self._drop_cols)
             terms = {term: [c for c in columns if c in exog] for term, columns in terms.items()}
-        return Variables(endog, exog, {t: c for t, c in terms.items() if c}, design)
+        terms = {term: columns for term, columns in terms.items() if columns}
+        return Variables(endog, exog, terms, design, response_variables=list(response.frame))
 
     def _design(self, text: str, rows: Array, argument: str) -> Design:
         frame = _take(formula_frame(text, self.table, self._namespace), rows)
