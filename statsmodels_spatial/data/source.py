@@ -106,8 +106,8 @@ class FormulaSource(Source):
 
     def _main_variables(self, rows: Array, lag: Lag) -> Variables:
         frame = _take(self._frame, rows)
-        design = Design(self._regressors, frame, self._namespace, len(self.table))
-        response = Design(self._response, frame, self._namespace, len(self.table))
+        design = Design(self._regressors, frame, self._namespace, self.table.index)
+        response = Design(self._response, frame, self._namespace, self.table.index)
         found: list[Any] = []
         signals: list[MissingRows] = []
         for evaluate in (response.response, design.regressors):
@@ -135,7 +135,7 @@ class FormulaSource(Source):
 
     def _design(self, text: str, rows: Array, argument: str) -> Design:
         frame = _take(formula_frame(text, self.table, self._namespace), rows)
-        return Design(text, frame, self._namespace, len(self.table))
+        return Design(text, frame, self._namespace, self.table.index)
 
 
 def as_source(endog: Any, exog: Any) -> Source:

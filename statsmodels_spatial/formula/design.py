@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,14 +12,18 @@ from .._checks import some, warn
 from .._saved import Saved
 from .columns import check_usable_as_is, plain_values
 from .engines import Spec, attach, detach, formula_engine
-from .evaluation import Evaluation, Matrix
+from .evaluation import Evaluation, Matrix, statistic_values
 from .evaluation import InfiniteRows as InfiniteRows
 from .evaluation import Lag as Lag
 from .evaluation import MissingRows as MissingRows
+from .expressions import same_values
 from .format_1 import thaw
 from .kept import Kept, Unavailable
 from .namespace import Namespace, unavailable_error
+from .outside_rows import fixed_rows, frame_columns, lined_up, own_name
 from .references import references
+from .retyping import typed_like
+from .sample_statistics import check_row_by_row
 from .text import is_bare, names_in
 
 
@@ -32,7 +36,13 @@ def _variables(text: str, namespace: Mapping[str, Any]) -> list[str]:
         if reference.column is not None and (
             reference.name not in namespace or isinstance(namespace[reference.name], pd.DataFrame)
         ):
-            names.append(reference.column)
+            names += [reference.column, own_name(reference.name, reference.column)]
+        elif (
+            reference.attribute
+            and (not namespace or isinstance(namespace.get(reference.name), pd.DataFrame))
+            and reference.attribute in names_in(text)[0]
+        ):
+            names += [reference.attribute, own_name(reference.name, reference.attribute)]
     return list(dict.fromkeys(names))
 
 
@@ -53,6 +63,15 @@ def formula_frame(text: str, data: pd.DataFrame, namespace: Mapping[str, Any]) -
                     f"The Series {name!r} does not have the index of the data. Make it a column."
                 )
             columns[name] = pd.Series(value)
+    for name, taken in frame_columns(text, namespace, data.columns).items():
+        for column in taken:
+            values = lined_up(name, namespace[name], column, data)
+            if values is None:
+                continue
+            # The column's own name tells a Design that it has been lined up.
+            columns[own_name(name, column)] = values
+            if column not in columns and column not in namespace:
+                columns[column] = values
     index = pd.RangeIndex(len(data))
     plain = {name: plain_values(column) for name, column in columns.items()}
     # The explicit type stops pandas 3 from inferring its string type, which patsy cannot read.
@@ -62,21 +81,58 @@ def formula_frame(text: str, data: pd.DataFrame, namespace: Mapping[str, Any]) -
 class Design(Saved):
     """One side of a formula, with what it learnt from the rows it was first evaluated on.
 
-    ``table_rows`` is the length of the caller's data, of which ``frame`` may be a part.
+    ``index`` is that of the caller's data, of which ``frame`` may be a part.
     """
 
+    _statistics: Mapping[str, float] = {}
+    _frames: Mapping[str, Mapping[str, str]] = {}  # for df['a']: the column of frame that holds it
+    _fixed_rows: Sequence[str] = ()
+
     def __init__(
-        self, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any], table_rows: int
+        self, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any], index: pd.Index
     ) -> None:
         self.text, self.engine = text, formula_engine()
         self.frame = frame[[name for name in _variables(text, namespace) if name in frame.columns]]
+        self._find_frames(namespace)
         for name, column in self.frame.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 self.frame = self.frame.assign(**{name: column.cat.remove_unused_categories()})
-        self._namespace = Namespace(text, namespace, self.frame.columns, (len(frame), table_rows))
+        in_frame = [*self.frame.columns, *self._frames]
+        self._namespace = Namespace(text, namespace, in_frame, (len(frame), len(index)))
+        values = self._namespace.given | self._tables(self.frame)
+        self._fixed_rows = fixed_rows(
+            text, self.frame, values, self.engine, index, self._namespace.used
+        )
         self._learnt: dict[str, Kept | None] = {}
         self._format_1: dict[str, str | bytes] | None = None  # its namespace, until it is rebuilt
         self._refusal: str | None = None
+
+    def _find_frames(self, namespace: Mapping[str, Any]) -> None:
+        """Let df['a'] stand for the variable a, unless that has other values."""
+        frames = {}
+        for name, taken in frame_columns(self.text, namespace, self.frame.columns).items():
+            keys = {column: own_name(name, column) for column in taken}
+            if not all(key in self.frame for key in keys.values()):
+                continue
+            for column, key in keys.items():
+                if column in self.frame and same_values(self.frame[column], self.frame[key]):
+                    self.frame = self.frame.drop(columns=key)
+                    keys[column] = column
+            frames[name] = keys
+        self._frames = frames
+
+    def _tables(self, frame: pd.DataFrame) -> dict[str, object]:
+        """What takes the place of the caller's frames, on the rows of ``frame``."""
+        return {
+            name: frame[list(keys.values())].set_axis(list(keys), axis=1)
+            for name, keys in self._frames.items()
+        }
+
+    def _evaluation(
+        self, frame: pd.DataFrame, lag: Lag, values: dict[str, object], specs: dict[str, Spec]
+    ) -> Evaluation:
+        values = values | self._tables(frame)
+        return Evaluation(frame, lag, self.engine, values, specs, dict(self._statistics))
 
     def regressors(self, lag: Lag) -> Matrix:
         """The matrix, and the columns of each term."""
@@ -85,7 +141,9 @@ class Design(Saved):
                 check_usable_as_is(name, column)
         specs: dict[str, Spec] = {}
         with self._namespace.fitting() as values:
-            found = Evaluation(self.frame, lag, self.engine, values, specs).matrix(self.text)
+            evaluation = self._evaluation(self.frame, lag, values, specs)
+            found = evaluation.matrix(self.text)
+        self._statistics = evaluation.statistics
         self._learnt = {
             text: None if spec is None else Kept(detach(spec, self.engine))
             for text, spec in specs.items()
@@ -98,7 +156,7 @@ class Design(Saved):
         name = plain and (plain[1] or plain[2] or plain[3])
         if name in self.frame.columns:
             return self.frame[name].rename(self.text)
-        evaluation = Evaluation(self.frame, lag, self.engine, self._namespace.given, {})
+        evaluation = self._evaluation(self.frame, lag, self._namespace.given, {})
         matrix, terms = evaluation.matrix(f"0 + {self.text}")
         if matrix.shape[1] == 1:
             return matrix.iloc[:, 0]
@@ -124,9 +182,27 @@ class Design(Saved):
         if self._refusal:
             raise ValueError(self._refusal)
         self._rebuild_format_1(fitted_lag, fitted)
+        self._check_follows_data()
+        frame = typed_like(frame, self.frame, self.text)
         with self._namespace.restored(frame.columns) as values:
+            values |= self._tables(frame) | statistic_values(self._statistics)
             specs = self._specs(values, fitted_lag, fitted)
-            return Evaluation(frame, lag, self.engine, values, specs).matrix(self.text)[0]
+            check_row_by_row(
+                self.text,
+                self.frame,
+                frame[self.frame.columns],
+                lambda rows: values | self._tables(rows),
+                self._statistics,
+                self.engine,
+            )
+            return self._evaluation(frame, lag, values, specs).matrix(self.text)[0]
+
+    def _check_follows_data(self) -> None:
+        if self._fixed_rows:
+            raise ValueError(
+                f"{self._fixed_rows[0]} reads rows from outside the data, so it cannot follow new "
+                "data. Make it a column of the data, and fit the model again."
+            )
 
     def without_data(self, fitted_lag: Lag, fitted: pd.DataFrame | None = None) -> Self:
         """A copy that holds no row of the data. If it cannot do without them, ``apply`` says so."""
@@ -161,7 +237,7 @@ class Design(Saved):
             if not len(self.frame):
                 raise self._transform_error() from reason
         specs: dict[str, Spec] = {}
-        evaluation = Evaluation(self.frame, fitted_lag, self.engine, values, specs)
+        evaluation = self._evaluation(self.frame, fitted_lag, values, specs)
         self._check_rebuilt(evaluation.matrix(self.text)[0], fitted)
         return specs
 
@@ -169,7 +245,7 @@ class Design(Saved):
         """Format 1 saved nothing of what was learnt, and named functions without fingerprints."""
         if self._format_1 is None:
             return
-        rebuilt = Design(self.text, self.frame, thaw(self._format_1), len(self.frame))
+        rebuilt = Design(self.text, self.frame, thaw(self._format_1), self.frame.index)
         rebuilt.engine = self.engine
         try:
             matrix = rebuilt.regressors(fitted_lag)[0]
@@ -185,6 +261,7 @@ class Design(Saved):
                 "model again."
             )
         self._namespace, self._learnt, self._format_1 = rebuilt._namespace, rebuilt._learnt, None
+        self._statistics, self._fixed_rows = rebuilt._statistics, rebuilt._fixed_rows
 
     def _check_rebuilt(self, matrix: pd.DataFrame, fitted: pd.DataFrame | None) -> None:
         if fitted is None:
@@ -214,7 +291,7 @@ class Design(Saved):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "namespace" in state:
             text, frame = state["text"], state["frame"]
-            unfitted = Design(text, frame, {}, len(frame))
+            unfitted = Design(text, frame, {}, frame.index)
             used = {reference.name for reference in references(text)}
             frozen = {name: value for name, value in state["namespace"].items() if name in used}
             state = vars(unfitted) | {"engine": state["engine"], "_format_1": frozen}

@@ -1,5 +1,6 @@
 """Everything that differs between patsy and formulaic."""
 
+import ast
 from collections import OrderedDict
 from typing import Any, TypeAlias
 
@@ -17,18 +18,23 @@ def formula_engine() -> str:
     return "patsy" if options is None else str(options.formula_engine)
 
 
+def spelling(code: str, engine: str) -> str:
+    """Python code with the spaces that the engine gives it in the name of a column."""
+    if engine != "patsy":
+        return ast.unparse(ast.parse(f"({code})"))
+    import patsy
+
+    return str(patsy.EvalFactor(code).code)
+
+
 def design_matrix(
-    terms: str | Spec,
-    frame: pd.DataFrame,
-    namespace: dict[str, object],
-    engine: str,
-    drop: bool = True,
+    terms: str | Spec, frame: pd.DataFrame, namespace: dict[str, object], engine: str
 ) -> tuple[pd.DataFrame, Spec]:
     """The matrix for one side of a formula (or for an earlier call's spec), and its spec."""
     if engine == "patsy":
         import patsy
 
-        missing = patsy.NAAction("drop", NA_types=["None", "NaN"] if drop else [])
+        missing = patsy.NAAction("drop", NA_types=["None", "NaN"])
         environment = patsy.EvalEnvironment([namespace])
         matrix = patsy.dmatrix(terms, frame, environment, missing, return_type="dataframe")
         return matrix, matrix.design_info
@@ -43,9 +49,7 @@ def design_matrix(
     from statsmodels.formula._manager import FormulaManager
 
     manager = FormulaManager("formulaic")
-    matrix = manager.get_matrices(
-        terms, frame, eval_env=namespace, na_action="drop" if drop else "ignore"
-    )
+    matrix = manager.get_matrices(terms, frame, eval_env=namespace, na_action="drop")
     return matrix.__wrapped__, manager.spec  # type: ignore[union-attr]
 
 

@@ -4,6 +4,7 @@ Each W(term) is evaluated and lagged here, and reaches the formula engine as num
 stand-in names. So both engines treat it alike, and a variable named W is never in its way.
 """
 
+import contextlib
 import re
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
@@ -12,13 +13,21 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .engines import Spec, design_matrix, term_columns
-from .text import is_bare, lag_calls, lag_name, outside_brackets
+from .engines import Spec, design_matrix, spelling, term_columns
+from .expressions import factors
+from .habits import advice, check_operators
+from .sample_statistics import statistics_in
+from .text import is_bare, lag_calls, lag_name, names_in, outside_brackets, replace_name
 
 Lag: TypeAlias = Callable[[Array], Array]
 Matrix: TypeAlias = tuple[pd.DataFrame, dict[str, list[str]]]  # with the columns of each term
 
-_STAND_IN = re.compile(r"W_lag_\d+_")
+_STAND_IN = re.compile(r"W_(?:lag|column|statistic)_\d+_")
+
+
+def statistic_values(statistics: Mapping[str, float]) -> dict[str, float]:
+    """The sample statistics under the stand-in names by which the engine knows them."""
+    return {f"W_statistic_{at}_": value for at, value in enumerate(statistics.values())}
 
 
 class MissingRows(Exception):
@@ -36,7 +45,7 @@ class Evaluation:
     """One pass of a formula over one frame.
 
     ``specs`` has what the engine has learnt for each text, or None where it was not needed. Texts
-    that it lacks are learnt from this frame and added.
+    that it lacks are learnt from this frame and added. So are ``statistics``, such as x.mean().
     """
 
     def __init__(
@@ -46,15 +55,19 @@ class Evaluation:
         engine: str,
         namespace: dict[str, object],
         specs: dict[str, Spec],
+        statistics: dict[str, float],
     ) -> None:
         self.frame, self.lag = frame, lag
         self.engine, self.namespace, self.specs = engine, namespace, specs
+        self.statistics = statistics
         self.lagged: dict[str, Array] = {}
         self.names: dict[str, str] = {}
         self.term_names: dict[str, str] = {}
 
     def matrix(self, text: str) -> Matrix:
         """The columns of ``text``."""
+        if self.engine == "formulaic":
+            text = _whole_terms(text)
         calls = list(lag_calls(text))
         arguments = [argument for _, _, argument in calls]
         stand_ins = {a: self._lag_columns(a, arguments) for a in dict.fromkeys(arguments)}
@@ -76,6 +89,33 @@ class Evaluation:
         matrix.columns = [_restore(column, self.names) for column in matrix.columns]
         self._check_complete(matrix)
         return matrix, terms
+
+    def _keep_statistics(self, text: str, frame: pd.DataFrame) -> str:
+        """``text`` with stand-ins for its sample statistics, which keep their first values."""
+        for start, source in reversed(list(factors(text, self.engine))):
+            rewritten = source
+            calls = dict(statistics_in(source, frame, self.namespace))
+            for call in sorted(calls, key=len, reverse=True):
+                name = _restore(spelling(call, self.engine), self.names)
+                self.statistics.setdefault(name, calls[call])
+                stand_in = f"W_statistic_{list(self.statistics).index(name)}_"
+                self.namespace[stand_in] = self.statistics[name]
+                self.names[stand_in] = self.term_names[stand_in] = name
+                rewritten = re.sub(rf"(?<![\w.]){re.escape(call)}", stand_in, rewritten)
+            text = text[:start] + rewritten + text[start + len(source) :]
+        return text
+
+    def _uncover_functions(self, text: str, frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+        """Rename the columns that would hide a function, as one named I would hide I()."""
+        functions = names_in(text)[1]
+        for at, name in enumerate(sorted(set(functions) & set(frame.columns))):
+            plain, quoted = f"W_column_{2 * at}_", f"W_column_{2 * at + 1}_"
+            text = replace_name(text, name, plain)
+            text = re.sub(rf"""\bQ\(\s*['"]{name}['"]\s*\)""", quoted, text)
+            frame = frame.assign(**{plain: frame[name], quoted: frame[name]}).drop(columns=name)
+            for names in (self.names, self.term_names):
+                names.update({plain: name, quoted: f"Q({name!r})"})
+        return text, frame
 
     def _lag_columns(self, argument: str, others: list[str]) -> list[str]:
         outline = outside_brackets(argument)
@@ -122,6 +162,10 @@ class Evaluation:
         return pd.DataFrame(values.T, columns=names, copy=False), {name: [name] for name in names}
 
     def _by_engine(self, text: str, frame: pd.DataFrame) -> Matrix:
+        if text not in self.specs:
+            check_operators(text, frame, self.namespace, self.engine)
+            text = self._keep_statistics(text, frame)
+        text, frame = self._uncover_functions(text, frame)
         if self.specs.get(text, text) is None:
             raise ValueError(
                 "A column that held numbers in the fit is not numeric in the new data."
@@ -132,18 +176,27 @@ class Evaluation:
                     self.specs.get(text, text), frame, self.namespace, self.engine
                 )
                 if len(matrix) < len(frame):
-                    self._raise_missing(~frame.index.isin(matrix.index), [])
-                    matrix, spec = design_matrix(text, frame, self.namespace, self.engine, False)
+                    dropped = ~frame.index.isin(matrix.index)
+                    self._raise_missing(dropped, [])
+                    raise MissingRows(dropped, self._incomplete_factors(text, frame))
         except MissingRows:
             raise
         except Exception as error:
             raise ValueError(
                 f"The formula cannot be evaluated: {_restore(str(error), self.names)}\n"
-                "Check its names against the columns of the data; write Q('a b') for a name with "
-                "spaces."
+                + advice(text, self.namespace, error)
             ) from error
         self.specs[text] = spec
         return matrix.astype(float), term_columns(spec)
+
+    def _incomplete_factors(self, text: str, frame: pd.DataFrame) -> list[str]:
+        """The factors for which the engine drops rows; a missing category leaves no NaN to find."""
+        found = []
+        for source in dict.fromkeys(source for _, source in factors(text, self.engine)):
+            with contextlib.suppress(Exception):
+                if len(design_matrix(source, frame, self.namespace, self.engine)[0]) < len(frame):
+                    found.append(_restore(source, self.names))
+        return found or [_restore(text, self.names)]
 
     def _raise_missing(self, mask: Array, columns: list[str]) -> None:
         """Blame missing inputs first: one of them can spoil a whole column, as in center(x)."""
@@ -160,6 +213,19 @@ class Evaluation:
         infinite = np.isinf(matrix.to_numpy())
         if infinite.any():
             raise InfiniteRows(infinite.any(axis=1), list(matrix.columns[infinite.any(axis=0)]))
+
+
+def _whole_terms(text: str) -> str:
+    """Braces and backticks as I() and Q(): statsmodels strips them, then parses the text again."""
+    for start, source in reversed(list(factors(text, "formulaic"))):
+        inner, whole = source[1:-1], source
+        if re.fullmatch(r"`[^`]*`", source) and not inner.isidentifier():
+            whole = f"Q({inner!r})"
+        elif re.fullmatch(r"\{ *\}", outside_brackets(source)):
+            is_one_call = re.fullmatch(r"[\w.]+(\( *\))?", outside_brackets(inner.strip()))
+            whole = source if is_one_call else f"I({inner})"
+        text = text[:start] + whole + text[start + len(source) :]
+    return text
 
 
 def _restore(text: str, names: Mapping[str, str]) -> str:

@@ -29,6 +29,13 @@ def fingerprint(value: object) -> str:
     return _Digests().of(value).hex()
 
 
+def reachable(value: object) -> list[object]:
+    """``value``, and the objects that it holds or reads."""
+    digests = _Digests(by_identity=True)
+    digests.of(value)
+    return [part for part, _ in digests._known.values()]
+
+
 class Watch:
     """Notices when an object of this process changes.
 

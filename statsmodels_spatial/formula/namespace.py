@@ -81,6 +81,11 @@ class Namespace(Saved):
         """The caller's objects themselves, until the fit has ended."""
         return dict(self._given)
 
+    @property
+    def used(self) -> dict[str, object]:
+        """The parts of those objects that the formula reads."""
+        return {name: self._used(name, value) for name, value in self._given.items()}
+
     @contextlib.contextmanager
     def fitting(self) -> Iterator[dict[str, object]]:
         """The caller's objects, which are kept as the fit leaves them."""

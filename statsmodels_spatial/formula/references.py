@@ -31,6 +31,12 @@ class Reference(NamedTuple):
         first = self.trailers[0] if self.trailers else ""
         return _string(first[1:-1]) if first.startswith("[") else None
 
+    @property
+    def attribute(self) -> str | None:
+        """The ``a`` of ``df.a``."""
+        first = self.trailers[0] if self.trailers else ""
+        return first[1:] if first.startswith(".") else None
+
 
 class _Token(NamedTuple):
     kind: str | None

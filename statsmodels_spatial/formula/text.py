@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from .references import references
+import pandas as pd
+
+from .references import Reference, references
 
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`""")
 _LAG_CALL = re.compile(r"(?<![\w.])W\s*\(")
@@ -54,7 +56,24 @@ def names_in(text: str) -> tuple[list[str], list[str]]:
         (functions if reference.called else variables).append(reference.name)
         if reference.column is not None:
             variables.append(reference.column)
+        elif reference.attribute and _may_be_column(reference, text):
+            variables.append(reference.attribute)
     return list(dict.fromkeys(variables)), functions
+
+
+def _may_be_column(reference: Reference, text: str) -> bool:
+    """True for ``df.a``, but not for ``np.log(x)`` or ``x.values``."""
+    name = reference.attribute or ""
+    is_called = re.search(rf"\.\s*{re.escape(name)}\s*\(", text)
+    return not (is_called or reference.name == "np" or hasattr(pd.DataFrame, name))
+
+
+def replace_name(text: str, name: str, stand_in: str) -> str:
+    """``text`` with ``stand_in`` wherever ``name`` is a variable."""
+    pattern = rf"(?<![\w.]){re.escape(name)}(?!\w|\s*\(|\s*=[^=])"
+    for match in reversed(list(re.finditer(pattern, _masked(text)))):
+        text = text[: match.start()] + stand_in + text[match.end() :]
+    return text
 
 
 def is_bare(name: str, text: str) -> bool:
