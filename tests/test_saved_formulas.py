@@ -326,9 +326,9 @@ def scale(x, _state=None): return x - _state.setdefault("low", x.min())"""
         "C(g, Treatment('b'))",
         "I(x.clip(lower=2))",
         "x + W(z)",
-        "x + I(table['a'])",
-        "x + I(table.a * table[column])",
-        "x + I(table.loc[:, 'a'])",
+        "I(x / table['a'].max())",
+        "I(x / (table.a * table[column]).max())",
+        "I(x / table.loc[:, 'a'].max())",
         "I(x ** settings['b']) + I(z ** options.power)",
     ],
 )

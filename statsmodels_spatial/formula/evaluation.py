@@ -67,7 +67,7 @@ class Evaluation:
     def matrix(self, text: str) -> Matrix:
         """The columns of ``text``."""
         if self.engine == "formulaic":
-            text = _whole_terms(text)
+            text = _whole_terms(text, self.frame.columns)
         calls = list(lag_calls(text))
         arguments = [argument for _, _, argument in calls]
         stand_ins = {a: self._lag_columns(a, arguments) for a in dict.fromkeys(arguments)}
@@ -215,12 +215,14 @@ class Evaluation:
             raise InfiniteRows(infinite.any(axis=1), list(matrix.columns[infinite.any(axis=0)]))
 
 
-def _whole_terms(text: str) -> str:
+def _whole_terms(text: str, columns: pd.Index) -> str:
     """Braces and backticks as I() and Q(): statsmodels strips them, then parses the text again."""
     for start, source in reversed(list(factors(text, "formulaic"))):
         inner, whole = source[1:-1], source
         if re.fullmatch(r"`[^`]*`", source) and not inner.isidentifier():
             whole = f"Q({inner!r})"
+        elif re.fullmatch(r"[^\W\d]\w*(\.\w+)+", source) and source not in columns:
+            whole = f"I({source})"  # formulaic would take df.a for one name
         elif re.fullmatch(r"\{ *\}", outside_brackets(source)):
             is_one_call = re.fullmatch(r"[\w.]+(\( *\))?", outside_brackets(inner.strip()))
             whole = source if is_one_call else f"I({inner})"

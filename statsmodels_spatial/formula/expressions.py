@@ -19,7 +19,7 @@ _STATEFUL_MARKS = ("__patsy_stateful_transform__", "__is_stateful_transform__")
 
 def factors(text: str, engine: str) -> Iterator[tuple[int, str]]:
     """The start and source of each part between the operators of a formula, also inside W()."""
-    between = r"[^-+*/:^]+" if engine == "formulaic" else r"[^-+*/:]+"
+    between = r"[^-+*/:~^]+" if engine == "formulaic" else r"[^-+*/:~]+"
     for match in re.finditer(between, outside_brackets(text)):
         source = text[match.start() : match.end()]
         start, source = match.start() + len(source) - len(source.lstrip()), source.strip()
