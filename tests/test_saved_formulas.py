@@ -216,6 +216,7 @@ def test_later_changes_do_not_reach_the_fit(script):
         "calls = []\ndef f(x):\n calls.append(1)\n return 2 * x",
         "lock = threading.Lock()\ndef f(x):\n with lock: return 2 * x",
         "def f(x): return x * table['k'][0]",
+        "def f(x): return 2 * x * len(table)",
     ],
 )
 def test_harmless_changes_are_not_refused(source, script):
@@ -226,6 +227,48 @@ def test_harmless_changes_are_not_refused(source, script):
     fit("f(z)", scope)
     for other in (res, res, copy.deepcopy(res), pickle.loads(pickle.dumps(res))):
         assert_allclose(other.predict(NEW), res.params.iloc[0] + res.params.iloc[1] * 2 * NEW.x)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "calls = []\ndef f(x):\n calls.append(1)\n return np.minimum(x, K)",
+        "calls = 0\ndef f(x):\n global calls\n calls += 1\n return np.minimum(x, K)",
+        "seen = {}\ndef f(x):\n seen[x.sum()] = 1\n return np.minimum(x, K)",
+    ],
+)
+def test_a_function_that_writes_is_still_watched(source, script):
+    far = DATA.assign(x=DATA.x * 10)
+    scope = script(f"K = 20\n{source}")
+    res = fit("f(x)", scope)
+    expected = res.params.iloc[0] + res.params.iloc[1] * np.minimum(far.x, 20)
+    assert_allclose(res.predict(far), expected)
+    loaded = from_another_process(res)
+    scope["K"] = 30
+    with pytest.raises(ValueError, match="'f'"):
+        res.predict(far)
+    script(f"K = 20\n{source}")
+    assert_allclose(loaded.predict(far), expected)
+
+
+def test_a_new_column_that_changes_a_function_is_noticed(script):
+    scope = script("def f(x): return x * table.shape[1] * len(table)")
+    scope["table"] = pd.DataFrame({"k": [2]})
+    res = fit("f(x)", scope)
+    scope["table"]["other"] = 1
+    with pytest.raises(ValueError, match="'f'"):
+        res.predict(NEW)
+
+
+@pytest.mark.parametrize("terms", ["I(x - table.z.mean())", "I(x / len(table))"])
+def test_a_statistic_of_a_frame_is_kept_as_a_number(terms):
+    table = DATA.assign(note="PRIVATE")
+    res = fit(terms, {"table": table})
+    column = NEW.x - DATA.z.mean() if "mean" in terms else NEW.x / 49
+    table["z"] = 0.0
+    assert b"PRIVATE" not in pickle.dumps(res)
+    for other in (res, from_another_process(without_data(res))):
+        assert_allclose(other.predict(NEW), res.params.iloc[0] + res.params.iloc[1] * column)
 
 
 def test_a_module_of_ones_own(script):
@@ -350,7 +393,7 @@ def test_nothing_unused_is_saved(terms):
 @pytest.mark.filterwarnings("ignore:.*(subset|neighbour)")
 @pytest.mark.parametrize("subset", [None, DATA.index < 42])
 def test_the_callers_rows_are_removed_too(subset):
-    res = fit("I(x / table['z'].mean())", {"table": DATA}, subset=subset)
+    res = fit("I(x / table['z'].iloc[0])", {"table": DATA}, subset=subset)
     bare = without_data(res)
     assert DATA.z.to_numpy().tobytes() in pickle.dumps(res.model._design)
     assert DATA.z.to_numpy().tobytes() not in pickle.dumps(bare.model._design)
@@ -370,7 +413,9 @@ def test_format_1_is_rebuilt():
     res = fit("center(np.log(x)) + bs(z, df=4) + W(g)")
     old, lag, fitted = format_1(res, {"np": "numpy", "df": pickle.dumps("PRIVATE")})
     assert b"PRIVATE" not in pickle.dumps(old)
-    for design in (old.without_data(lag, fitted), old.without_data(lag), old):
+    with pytest.warns(UserWarning, match="'center', 'bs'.*cannot be checked"):
+        unchecked = old.without_data(lag)
+    for design in (old.without_data(lag, fitted), unchecked, old):
         found = pickle.loads(pickle.dumps(design)).apply(NEW, lag, lag, fitted)
         assert_allclose(found @ res.params[:-1], res.predict(NEW))
 

@@ -199,11 +199,11 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
 
     def _summary_text(self) -> tuple[Facts, Facts, list[str]]:
         """Kept by ``remove_data``, after which it could not be computed."""
-        return self._kept_summary or (
-            self._sample_facts(),
-            self._fit_facts(),
-            self._notes() + self._covariance_notes() + self._how_to_read(),
-        )
+        if self._kept_summary:
+            return self._kept_summary
+        still_there(self.model.endog)  # another fit of the model may have removed it
+        notes = self._notes() + self._covariance_notes() + self._how_to_read()
+        return self._sample_facts(), self._fit_facts(), notes
 
     def _estimates_frame(self, xname: Sequence[str] | None, alpha: float) -> pd.DataFrame:
         check_alpha(alpha)

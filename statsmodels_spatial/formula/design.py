@@ -140,8 +140,8 @@ class Design(Saved):
             if column.dtype.kind in "OmM" and is_bare(name, self.text):
                 check_usable_as_is(name, column)
         specs: dict[str, Spec] = {}
-        with self._namespace.fitting() as values:
-            evaluation = self._evaluation(self.frame, lag, values, specs)
+        evaluation = self._evaluation(self.frame, lag, self._namespace.given, specs)
+        with self._namespace.fitting(lambda: evaluation.without_statistics(self.text)):
             found = evaluation.matrix(self.text)
         self._statistics = evaluation.statistics
         self._learnt = {
@@ -187,6 +187,10 @@ class Design(Saved):
         with self._namespace.restored(frame.columns) as values:
             values |= self._tables(frame) | statistic_values(self._statistics)
             specs = self._specs(values, fitted_lag, fitted)
+            if self._namespace.has_own_code and len(self.frame) and fitted is not None:
+                # A fingerprint does not cover files, nor the columns that a frame has gained.
+                again = self._evaluation(self.frame, fitted_lag, values, specs)
+                self._check_rebuilt(again.matrix(self.text)[0], fitted)
             check_row_by_row(
                 self.text,
                 self.frame,
@@ -254,7 +258,9 @@ class Design(Saved):
         except ValueError as error:
             raise ValueError(f"{self._mismatch_error()}\n{error}") from error
         self._check_rebuilt(matrix, fitted)
-        if fitted is None and rebuilt._namespace.has_own_code:
+        # Format 1 left out a lambda, so the engine's function of that name may be in its place.
+        maybe_own = set(names_in(self.text)[1]) - {"W", "C", "I", "Q", *self._format_1}
+        if fitted is None and (rebuilt._namespace.has_own_code or maybe_own):
             warn(
                 f"These results were saved in format 1 without their data, so {self._functions()} "
                 "cannot be checked against the fit. Make sure that they are unchanged, or fit the "

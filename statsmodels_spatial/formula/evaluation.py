@@ -60,6 +60,7 @@ class Evaluation:
         self.frame, self.lag = frame, lag
         self.engine, self.namespace, self.specs = engine, namespace, specs
         self.statistics = statistics
+        self._replaced_calls: list[str] = []
         self.lagged: dict[str, Array] = {}
         self.names: dict[str, str] = {}
         self.term_names: dict[str, str] = {}
@@ -94,15 +95,28 @@ class Evaluation:
         """``text`` with stand-ins for its sample statistics, which keep their first values."""
         for start, source in reversed(list(factors(text, self.engine))):
             rewritten = source
-            calls = dict(statistics_in(source, frame, self.namespace))
+            calls = dict(statistics_in(source, frame, self.namespace, self._known_statistic))
             for call in sorted(calls, key=len, reverse=True):
-                name = _restore(spelling(call, self.engine), self.names)
+                name = self._statistic_name(call)
+                self._replaced_calls.append(call)
                 self.statistics.setdefault(name, calls[call])
                 stand_in = f"W_statistic_{list(self.statistics).index(name)}_"
                 self.namespace[stand_in] = self.statistics[name]
                 self.names[stand_in] = self.term_names[stand_in] = name
-                rewritten = re.sub(rf"(?<![\w.]){re.escape(call)}", stand_in, rewritten)
+                rewritten = _replace_call(rewritten, call, stand_in)
             text = text[:start] + rewritten + text[start + len(source) :]
+        return text
+
+    def _statistic_name(self, call: str) -> str:
+        return _restore(spelling(call, self.engine), self.names)
+
+    def _known_statistic(self, call: str) -> float | None:
+        return self.statistics.get(self._statistic_name(call))
+
+    def without_statistics(self, text: str) -> str:
+        """``text`` without the sample statistics that this pass has found."""
+        for call in sorted(self._replaced_calls, key=len, reverse=True):
+            text = _replace_call(text, call, "0")
         return text
 
     def _uncover_functions(self, text: str, frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
@@ -228,6 +242,10 @@ def _whole_terms(text: str, columns: pd.Index) -> str:
             whole = source if is_one_call else f"I({inner})"
         text = text[:start] + whole + text[start + len(source) :]
     return text
+
+
+def _replace_call(text: str, call: str, stand_in: str) -> str:
+    return re.sub(rf"(?<![\w.]){re.escape(call)}", stand_in, text)
 
 
 def _restore(text: str, names: Mapping[str, str]) -> str:

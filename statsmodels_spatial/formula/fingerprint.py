@@ -9,9 +9,9 @@ import functools
 import hashlib
 import importlib
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,13 @@ _THIS_PROCESS = os.urandom(16)
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, slice, range, type(...))
 
 
-def fingerprint(value: object) -> str:
+# Where a part lies in a value: its position among the contents at each depth.
+Place: TypeAlias = tuple[int, ...]
+
+
+def fingerprint(value: object, ignored: Collection[Place] = ()) -> str:
     """Equal for two values only if they compute the same. Libraries count by name alone."""
-    return _Digests().of(value).hex()
+    return _Digests(ignored=ignored).of(value).hex()
 
 
 def reachable(value: object) -> list[object]:
@@ -37,38 +41,71 @@ def reachable(value: object) -> list[object]:
 
 
 class Watch:
-    """Notices when an object of this process changes.
+    """Notices when an object of this process changes, other than in the ``ignored`` places.
 
-    A library's objects fill caches as they are used, so here they count by their identity.
+    A library's objects fill caches as they are used, so here they count by their identity. A frame
+    may gain columns.
     """
 
-    def __init__(self, value: object) -> None:
-        digests = _Digests(by_identity=True)
-        self._value, self._digest = value, digests.of(value)
+    def __init__(self, value: object, ignored: Collection[Place] = ()) -> None:
+        digests = _Digests(True, ignored)
+        digests.of(value)
+        self._value, self._ignored = value, ignored
+        self._places, self._widths = digests.places, digests.widths
         self._identified = digests.identified  # alive, so that no other object gets their ids
 
-    def changed(self) -> bool:
-        """Whether the value, or anything that it reads, is not as it was."""
-        return _Digests(by_identity=True).of(self._value) != self._digest
+    def changes(self) -> list[Place]:
+        """The smallest parts of the value, or of what it reads, that are not as they were."""
+        now = _Digests(True, self._ignored, self._widths)
+        now.of(self._value)
+        found: list[Place] = []
+        pending: list[Place] = [()]
+        while pending:
+            place = pending.pop()
+            before, after = self._places.get(place), now.places.get(place)
+            if before == after:
+                continue
+            if before and after and before[1] == after[1] > 0:
+                pending += [(*place, position) for position in range(before[1])]
+            else:
+                found.append(place)
+        return found
 
 
 class _Digests:
-    def __init__(self, by_identity: bool = False) -> None:
-        self._by_identity = by_identity
+    def __init__(
+        self,
+        by_identity: bool = False,
+        ignored: Collection[Place] = (),
+        widths: Mapping[int, int] | None = None,
+    ) -> None:
+        self._by_identity, self._ignored = by_identity, ignored
         self._known: dict[int, tuple[object, bytes]] = {}
         self.identified: list[object] = []
+        self.places: dict[Place, tuple[bytes, int]] = {}  # the digest, and the number of contents
+        self.widths = dict(widths or {})  # how many columns of each frame count
 
-    def of(self, value: object) -> bytes:
+    def of(self, value: object, place: Place = ()) -> bytes:
+        if place in self._ignored:
+            return b"ignored"
+        parts: list[bytes] = []
         if type(value) in _SCALARS:
-            return hashlib.sha256(value if type(value) is bytes else ascii(value).encode()).digest()
-        if id(value) not in self._known:
+            text = value if type(value) is bytes else ascii(value).encode()
+            digest = hashlib.sha256(text).digest()
+        elif id(value) in self._known:
+            digest = self._known[id(value)][1]
+        else:
             self._known[id(value)] = value, b"itself"
             try:
-                parts = [self.of(part) for part in self._contents(value)]
+                contents = self._contents(value)
+                parts = [self.of(part, (*place, at)) for at, part in enumerate(contents)]
             except Exception:  # what cannot be looked into equals only itself
-                parts = [self.of(part) for part in self._identity(value)]
-            self._known[id(value)] = value, hashlib.sha256(b"".join(parts)).digest()
-        return self._known[id(value)][1]
+                contents = self._identity(value)
+                parts = [self.of(part, (*place, at)) for at, part in enumerate(contents)]
+            digest = hashlib.sha256(b"".join(parts)).digest()
+            self._known[id(value)] = value, digest
+        self.places[place] = digest, len(parts)
+        return digest
 
     def _identity(self, value: object) -> list[object]:
         self.identified.append(value)
@@ -83,12 +120,15 @@ class _Digests:
         if kind in (list, tuple):
             return [kind.__name__, *value]
         if kind in (set, frozenset):
-            return ["set", *sorted(self.of(member) for member in value)]
+            return ["set", *sorted(self.of(member, (-1,)) for member in value)]
         if kind in (dict, MappingProxyType):
             return ["dict", *value, *value.values()]
         if kind is Parts:
             return ["parts", vars(value)]
-        if kind is np.ndarray or isinstance(value, pd.DataFrame | pd.Series | pd.Index):
+        if isinstance(value, pd.DataFrame):
+            columns = [column for _, column in value.items()]
+            return ["frame", *columns[: self.widths.setdefault(id(value), len(columns))]]
+        if kind is np.ndarray or isinstance(value, pd.Series | pd.Index):
             return _data_contents(value)
         if code := _code_contents(value):
             return code
@@ -110,8 +150,6 @@ def _is_library_object(value: object) -> bool:
 
 
 def _data_contents(value: Any) -> list[object]:
-    if isinstance(value, pd.DataFrame):
-        return ["frame", *(column for _, column in value.items())]
     if isinstance(value, np.ndarray):
         entries = value.tolist() if value.dtype.hasobject else value.tobytes()
         return ["array", str(value.dtype), value.shape, entries]

@@ -9,7 +9,7 @@ import copyreg
 import io
 import pickle
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from types import FunctionType, ModuleType
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._saved import Saved
-from .fingerprint import Watch, fingerprint
+from .fingerprint import Place, Watch, fingerprint
 from .libraries import import_name, is_library, library_name
 
 
@@ -28,13 +28,13 @@ class Unavailable(Exception):
 class Kept(Saved):
     """A value that later changes to the original do not reach.
 
-    ``changes_itself`` says that its code writes to what it reads, as with a counter or a cache.
+    ``watches`` were set on its code, by ``id``, before that ran.
     """
 
-    def __init__(self, value: object, changes_itself: bool = False) -> None:
+    def __init__(self, value: object, watches: Mapping[int, Watch] | None = None) -> None:
         packer = _pack(value)
         self._bytes, self.lengths = packer.file.getvalue(), packer.lengths
-        self.own_code = [OwnCode(code, changes_itself) for code in packer.own_code]
+        self.own_code = [OwnCode(code, (watches or {}).get(id(code))) for code in packer.own_code]
 
     def value(self, candidates: Callable[[], Iterable[object]] = tuple) -> Any:
         """A new copy. ``candidates`` gives further objects that may be the caller's code."""
@@ -60,11 +60,17 @@ class OwnCode(Saved):
 
     _in_this_process: "weakref.WeakValueDictionary[int, OwnCode]" = weakref.WeakValueDictionary()
 
-    def __init__(self, code: object, changes_itself: bool) -> None:
+    _written: Sequence[Place] = ()  # what it changes as it runs, such as a counter or a cache
+
+    def __init__(self, code: object, before_running: Watch | None) -> None:
         self.module = str(getattr(code, "__module__", ""))
         self._name = str(getattr(code, "__qualname__", type(code).__name__))
-        self._fingerprint = fingerprint(code)
-        self._hold(code, None if changes_itself else Watch(code))
+        self._record(code, before_running.changes() if before_running else [])
+
+    def _record(self, code: object, written: Sequence[Place]) -> None:
+        self._written = written
+        self._fingerprint = fingerprint(code, written)
+        self._hold(code, Watch(code, written))
 
     def _hold(self, code: object, watch: Watch | None) -> None:
         self._code, self._watch = code, watch
@@ -73,15 +79,16 @@ class OwnCode(Saved):
 
     def find(self, candidates: Callable[[], Iterable[object]]) -> object:
         """The object itself, or else one that computes the same."""
-        if self._code is not None and not (self._watch and self._watch.changed()):
+        if self._code is not None and not (self._watch and self._watch.changes()):
             return self._code
         for candidate in self._candidates(candidates):
-            if fingerprint(candidate) == self._fingerprint:
-                self._hold(candidate, Watch(candidate))
+            if fingerprint(candidate, self._written) == self._fingerprint:
+                self._hold(candidate, Watch(candidate, self._written))
                 return candidate
         raise Unavailable(
             "its code is not defined here, or it differs from that of the fit, or a value or "
-            "function that it reads does. Define or import it exactly as it was for the fit"
+            "function that it reads does. Define or import it exactly as it was for the fit (a "
+            "worker process finds it only in a module that it can import)"
         )
 
     def _candidates(self, others: Callable[[], Iterable[object]]) -> Iterator[object]:
@@ -95,9 +102,9 @@ class OwnCode(Saved):
         yield from others()
 
     def allow_own_changes(self) -> None:
-        """Call this after running it: code that writes to what it reads cannot be watched."""
-        if self._watch and self._watch.changed():
-            self._watch = None
+        """Call this after running it, so that what it wrote does not count against it."""
+        if self._watch and (changes := self._watch.changes()):
+            self._record(self._code, [*self._written, *changes])
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_code": None, "_watch": None}
@@ -123,7 +130,7 @@ class _Packer(pickle.Pickler):
                 return position
         if isinstance(value, np.ndarray | pd.Series | pd.DataFrame):
             self.lengths.update(value.shape)
-        elif isinstance(value, list):
+        elif isinstance(value, list | dict):
             self.lengths.add(len(value))
         elif name := library_name(value):
             return name

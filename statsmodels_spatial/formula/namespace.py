@@ -6,7 +6,7 @@ import copy
 import inspect
 import sys
 from collections import ChainMap
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -61,8 +61,9 @@ class Namespace(Saved):
         row_counts: Collection[int],
     ) -> None:
         self.row_counts = set(row_counts)
-        self._given: dict[str, object] = {}
+        self._given: dict[str, object] = {}  # only until the fit has ended
         self._paths: dict[str, list[Path]] = {}
+        self._spellings: dict[str, list[tuple[str, ...]]] = {}  # the trailers of each path
         self._kept: dict[str, Kept] = {}
         for name, called, trailers in references(text):
             if name in columns or name not in scope:
@@ -70,6 +71,7 @@ class Namespace(Saved):
             if not called or (name != "W" and callable(scope[name])):
                 self._given[name] = scope[name]
                 self._paths.setdefault(name, []).append(_path(trailers, scope, columns))
+                self._spellings.setdefault(name, []).append(trailers)
 
     @property
     def has_own_code(self) -> bool:
@@ -87,14 +89,22 @@ class Namespace(Saved):
         return {name: self._used(name, value) for name, value in self._given.items()}
 
     @contextlib.contextmanager
-    def fitting(self) -> Iterator[dict[str, object]]:
-        """The caller's objects, which are kept as the fit leaves them."""
-        watches = {name: Watch(self._used(name, value)) for name, value in self._given.items()}
-        yield self.given
+    def fitting(self, still_evaluated: Callable[[], str]) -> Iterator[None]:
+        """Keep the caller's objects as the evaluation inside leaves them.
+
+        ``still_evaluated`` then gives the text that predictions evaluate; the rest is not kept.
+        """
+        watches = {
+            id(code): Watch(code) for used in self.used.values() for code in own_code_in(used)
+        }
+        yield
+        needed = {(name, trailers) for name, _, trailers in references(still_evaluated())}
         for name, value in self._given.items():
-            self._kept[name] = Kept(self._used(name, value), watches[name].changed())
-        # The fit itself goes on reading df['a'] from the caller, who may edit it for a scenario.
-        self._given = {n: v for n, v in self._given.items() if self.holds_rows(self._kept[n])}
+            spelt = zip(self._paths.pop(name), self._spellings.pop(name), strict=True)
+            if paths := [path for path, trailers in spelt if (name, trailers) in needed]:
+                self._paths[name] = paths
+                self._kept[name] = Kept(self._used(name, value), watches)
+        self._given = {}
 
     @contextlib.contextmanager
     def restored(self, columns: Collection[str]) -> Iterator[dict[str, object]]:
@@ -122,8 +132,6 @@ class Namespace(Saved):
         return used_parts(value, self._paths[name])
 
     def _value(self, name: str) -> object:
-        if name in self._given:
-            return self._given[name]
         if name not in self._kept:
             raise unavailable_error(
                 repr(name),
@@ -150,7 +158,7 @@ class Namespace(Saved):
             yield from own_code_in(self._used(name, value))
 
     def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_given": {}}
+        return {name: vars(self)[name] for name in ("row_counts", "_paths", "_kept")}
 
 
 def _path(trailers: tuple[str, ...], scope: Mapping[str, Any], columns: Collection[str]) -> Path:

@@ -14,9 +14,15 @@ _REDUCTIONS |= {f"nan{name}" for name in _REDUCTIONS} | {"average", "ptp", "len"
 
 
 def statistics_in(
-    source: str, frame: pd.DataFrame, namespace: Mapping[str, object]
+    source: str,
+    frame: pd.DataFrame,
+    namespace: Mapping[str, object],
+    known: Callable[[str], float | None],
 ) -> Iterator[tuple[str, float]]:
-    """The outermost calls in a factor that reduce columns to one number, and those numbers."""
+    """The outermost calls in a factor that reduce data to one number, and those numbers.
+
+    A call whose value is ``known`` is not evaluated again.
+    """
     tree = parse(source) if any(name in source for name in _REDUCTIONS) else None
     pending: list[ast.AST] = [tree] if tree else []
     while pending:
@@ -26,12 +32,10 @@ def statistics_in(
         if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in _REDUCTIONS:
             call = ast.get_source_segment(f"({source})", node) if "`" not in source else None
             variables, functions = names_in(call or "")
-            if (
-                call
-                and frame.columns.isin(variables).any()
-                and not any(is_transform(name, namespace) for name in functions)
-            ):
-                value = value_of(node, frame, namespace)
+            if call and variables and not any(is_transform(name, namespace) for name in functions):
+                value: object = known(call)
+                if value is None:
+                    value = value_of(node, frame, namespace)
                 if isinstance(value, int | float | np.integer | np.floating):
                     yield call, np.asarray(value).item()
                     continue

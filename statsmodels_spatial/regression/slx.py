@@ -80,7 +80,7 @@ class SLX(LinearCrossSection, OLS):
         """
         check_option("method", method, ("qr", "pinv"))
         check_flags(use_t=use_t)
-        q, r = np.linalg.qr(self.exog)
+        q, r = np.linalg.qr(still_there(self.exog))
         self.pinv_wexog = solve_triangular(r, q.T)
         self.normalized_cov_params = self.pinv_wexog @ self.pinv_wexog.T
         self.wexog_singular_values = np.linalg.svd(r, compute_uv=False)

@@ -130,6 +130,7 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         -------
         SpatialRLMResults
         """
+        still_there(self.endog)
         check_option("rho", rho, ("robust", "ml"))
         covariance = self._covariance(cov_type)
         check_count("maxiter", maxiter)
