@@ -31,10 +31,6 @@ from ..linalg.operator import Operator
 from ..weights.core import Weights
 from .specification import Method, Response, SpatialTerm, Specification
 
-_DROP_REMEDY = (
-    "Fill them in, or pass missing='drop' to leave those rows out and cut the weights to match."
-)
-
 
 class SpatialModel(Saved, Model, ABC):
     """Listed before the statsmodels base of each model, whose constructor calls ``_prepare``.
@@ -45,6 +41,7 @@ class SpatialModel(Saved, Model, ABC):
 
     _spatial_names: tuple[str, ...] = ()  # the parameters that follow the coefficients
     _covariances: ClassVar[tuple[type[Covariance], ...]] = (Nonrobust,)
+    _missing_options: ClassVar[tuple[str, ...]] = ("raise", "drop", "none")
     _layout: Layout
     _design: Design | None
     endog: Array
@@ -180,7 +177,7 @@ class SpatialModel(Saved, Model, ABC):
     def _complete_rows(
         self, source: Source, layout: Layout, missing: str, extras: Mapping[str, Any]
     ) -> tuple[Variables, str]:
-        check_option("missing", missing, ("raise", "drop", "none"))
+        check_option("missing", missing, self._missing_options)
         dropped: list[Any] = []
         while True:
             try:
@@ -193,10 +190,18 @@ class SpatialModel(Saved, Model, ABC):
                 )
                 return variables, note if dropped else ""
             except MissingRows as signal:
-                if missing != "drop" or isinstance(signal, InfiniteRows) or signal.mask.all():
-                    raise incomplete_error(signal, layout.index, _DROP_REMEDY) from None
+                unusable = isinstance(signal, InfiniteRows) or signal.mask.all()
+                if unusable or missing not in ("drop", "absent"):
+                    raise incomplete_error(signal, layout.index, self._missing_remedy) from None
                 dropped += layout.index[signal.mask].tolist()
                 layout.drop(signal.mask)
+
+    @property
+    def _missing_remedy(self) -> str:
+        return (
+            "Fill them in, or pass missing='drop' to leave those rows out and cut the weights to "
+            "match."
+        )
 
     def _encode_response(self, response: pd.Series) -> pd.Series:
         """The response as floats."""

@@ -74,6 +74,11 @@ class PanelFacts:
 
     def fitted_grid(self, values: Array) -> Array:
         """Rows of the model by period and entity, without the initial periods."""
+        if not self.layout.is_balanced:
+            raise ValueError(
+                f"This needs a balanced panel, but there are no rows for "
+                f"{self.layout.absent_pairs}. Fit the complete entities, with missing='drop'."
+            )
         return self.layout.to_grid(values)[self.initial_periods :]
 
 

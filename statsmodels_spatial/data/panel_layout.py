@@ -1,4 +1,4 @@
-"""How the rows of a balanced panel line up with the weights."""
+"""How the rows of a panel line up with the weights."""
 
 import copy
 import re
@@ -6,12 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._checks import counted, some, warn
 from .._typing import Array, Sparse
 from ..weights.core import Weights, as_weights
-from ..weights.ids import as_labels, is_in_order, locate_all, permutation_of
+from ..weights.ids import as_labels, locate_all, permutation_of
 from ..weights.matching import NO_INDEX, resolve_labels
+from ..weights.standardize import standardized
 from .layout import Layout
 from .periods import locate_periods, sorted_periods
 from .source import Source
@@ -70,21 +72,40 @@ def _natural_order(entities: pd.Index) -> pd.Index:
     return entities[np.argsort([int(text.partition(".")[0]) for text in digits])]
 
 
+def _unlinked(entities: pd.Index) -> Weights:
+    return Weights._unchecked(sparse.csr_array((len(entities),) * 2), entities, None)
+
+
 class Panel(Layout):
-    """Every entity in every period.
+    """Every entity in every period or, with ``missing="absent"``, in those where it has a row.
 
     ``entities`` is in the order of ``weights`` and ``periods`` is sorted; ``periods_in_order`` is
     false for labels that do not tell their order. ``entity_codes`` and ``time_codes`` place
-    each row.
+    each row. Unless the model ``needs_weights``, ``w`` may be None, and ``weights`` then has no
+    links.
     """
 
+    has_weights = True
+    _keeps_gaps = False
+
     def __init__(
-        self, source: Source, w: Any, entity: Any, time: Any, standardize: str | None, missing: str
+        self,
+        source: Source,
+        w: Any,
+        entity: Any,
+        time: Any,
+        standardize: str | None,
+        missing: str,
+        needs_weights: bool = True,
     ) -> None:
-        self._full = as_weights(w, standardize)
+        self.has_weights, self._keeps_gaps = needs_weights or w is not None, missing == "absent"
+        if self.has_weights:
+            self._full = as_weights(w, standardize)
         self._key_columns = tuple(key if isinstance(key, str) else None for key in (entity, time))
         all_entities, all_times = panel_keys(source.table, entity, time)
         self.rows, self.index = source.rows, source.table.index[source.rows]
+        if not self.has_weights:
+            self._full = _unlinked(as_labels(all_entities[self.rows].unique()))
         self.periods, self.periods_in_order = sorted_periods(all_times[self.rows])
         if len(self.periods) < 2:
             raise ValueError(
@@ -99,8 +120,8 @@ class Panel(Layout):
             "Add them, leave out those periods, or pass missing='drop' to leave out the "
             "incomplete entities."
         )
-        gaps = self._check_cells(None if missing == "drop" else remedy)
-        if gaps.size:
+        gaps = self._check_cells(None if missing in ("drop", "absent") else remedy)
+        if gaps.size and not self._keeps_gaps:
             self.drop(np.isin(self.entity_codes, gaps % self.n_entities))
 
     def _check_not_swapped(self, entities: pd.Index) -> None:
@@ -146,7 +167,8 @@ class Panel(Layout):
         self._place()
 
     def _place(self) -> None:
-        self.weights = self._full._take(self._units)
+        has_weights = self.has_weights
+        self.weights = self._full._take(self._units) if has_weights else _unlinked(self.entities)
         self._cells = self.time_codes * self.n_entities + self.entity_codes
 
     def _pairs(self, cells: Array) -> str:
@@ -187,6 +209,22 @@ class Panel(Layout):
         return len(self.periods)
 
     @property
+    def is_balanced(self) -> bool:
+        return len(self._cells) == self.n_periods * self.n_entities
+
+    @property
+    def present(self) -> Array:
+        """Whether there is a row, by period and entity."""
+        found = np.zeros(self.n_periods * self.n_entities, dtype=bool)
+        found[self._cells] = True
+        return found.reshape(self.n_periods, self.n_entities)
+
+    @property
+    def absent_pairs(self) -> str:
+        """The first few (entity, period) pairs without a row, for a message."""
+        return self._pairs(np.flatnonzero(~self.present))
+
+    @property
     def span(self) -> str:
         """The first and the last period, for a summary."""
         if not self.periods_in_order:
@@ -198,40 +236,72 @@ class Panel(Layout):
         keys = [self.entities[self.entity_codes], self.periods[self.time_codes]]
         return pd.MultiIndex.from_arrays(keys)
 
-    def to_grid(self, values: Array) -> Array:
-        """Rows as an array indexed by period, entity and any further axes."""
-        grid = np.empty(values.shape, values.dtype)
+    def to_grid(self, values: Array, fill: float = np.nan) -> Array:
+        """Rows as an array indexed by period, entity and any further axes; ``fill`` where there
+        is no row."""
+        if self.is_balanced:
+            grid = np.empty(values.shape, values.dtype)
+        else:
+            grid = np.full((self.n_periods * self.n_entities, *values.shape[1:]), float(fill))
         grid[self._cells] = values
         return grid.reshape(self.n_periods, self.n_entities, *values.shape[1:])
 
     def from_grid(self, grid: Array) -> Array:
         """The inverse of ``to_grid``."""
-        return grid.reshape(len(self._cells), *grid.shape[2:])[self._cells]
+        return grid.reshape(self.n_periods * self.n_entities, *grid.shape[2:])[self._cells]
+
+    def period_matrices(self, weights: Weights | None = None) -> list[Sparse]:
+        """W in each period: without the links of absent entities, and standardised again."""
+        weights = weights or self.weights
+        if self.is_balanced:
+            return [weights._matrix] * self.n_periods
+        matrices, scaling = [], weights._scaling
+        for present in self.present:
+            keep = sparse.diags_array(present.astype(float))
+            cut = sparse.csr_array(keep @ weights._matrix @ keep)
+            cut.eliminate_zeros()
+            again = scaling is not None and cut.nnz and not present.all()
+            matrices.append(standardized(cut, str(scaling)) if again else cut)
+        return matrices
 
     def lag(self, values: Array, weights: Weights | None = None) -> Array:
-        matrix = (weights or self.weights)._matrix
-        return self.from_grid(lag_grid(matrix, self.to_grid(values)))
+        if not self.has_weights:
+            raise TypeError("W() and durbin= need the spatial weights. Pass them as w=.")
+        periods = zip(self.period_matrices(weights), self.to_grid(values, 0.0), strict=True)
+        return self.from_grid(np.stack([matrix @ period for matrix, period in periods]))
 
     def drop(self, mask: Array) -> None:
+        """Leave out the marked rows and, unless gaps are kept, the rest of their entities."""
+        if self._keeps_gaps:
+            self._keep(~mask)
+            return
         complete = np.bincount(self.entity_codes[mask], minlength=self.n_entities) == 0
         if not complete.any():
             raise ValueError(
                 "No entity is complete in every period, so dropping leaves nothing. "
                 "Leave out the periods with missing values instead."
             )
-        kept = complete[self.entity_codes]
         self._incomplete += self.entities[~complete].tolist()
+        self._keep(complete[self.entity_codes])
+
+    def _keep(self, kept: Array) -> None:
+        """Keep the marked rows, and the entities and periods that still have one."""
         self.rows, self.index = self.rows[kept], self.index[kept]
-        self.entities, self._units = self.entities[complete], self._units[complete]
-        self.entity_codes = (np.cumsum(complete) - 1)[self.entity_codes[kept]]
-        self.time_codes = self.time_codes[kept]
+        entities, self.entity_codes = np.unique(self.entity_codes[kept], return_inverse=True)
+        periods, self.time_codes = np.unique(self.time_codes[kept], return_inverse=True)
+        self.entities, self._units = self.entities[entities], self._units[entities]
+        if len(periods) < self.n_periods:
+            self.periods = self.periods[periods]
         self._place()
 
     def report(self, dropped: str) -> None:
         if self._incomplete:
             count = counted(len(self._incomplete), "incomplete entity", "incomplete entities")
             dropped = f"Dropped {count}: {some(self._incomplete)}."
-        super().report(dropped)
+        if self.has_weights:
+            super().report(dropped)
+        elif dropped:
+            warn(dropped)
 
     def new_keys(self, table: pd.DataFrame) -> tuple[Array, pd.Index]:
         """For each row of new data, the code of its entity and the label of its period."""
@@ -267,8 +337,9 @@ class Panel(Layout):
         if self._has_keys(table) and ids is not False:
             entity_codes, times = self.new_keys(table)
             cells = locate_periods(times, self.periods) * self.n_entities + entity_codes
-            if len(cells) == len(self.rows) and is_in_order(np.sort(cells)):
-                return np.argsort(cells)[self._cells]
+            order, own = np.argsort(cells), np.argsort(self._cells)
+            if np.array_equal(cells[order], self._cells[own]):
+                return order[np.argsort(own)]
         elif len(table) == len(self.rows) and (
             ids is False or table.index.name == NO_INDEX or table.index.equals(self.index)
         ):
