@@ -1,6 +1,7 @@
 """Weights from polygons, points and lattices."""
 
 import numbers
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,13 @@ from .points import Points, load_points
 
 
 def contiguity_weights(
-    shapes: Any, kind: str = "queen", *, order: int = 1, lower_orders: bool = False, ids: Any = None
+    shapes: Any,
+    kind: str = "queen",
+    *,
+    order: int = 1,
+    lower_orders: bool = False,
+    ids: Any = None,
+    snap: float | None = None,
 ) -> Weights:
     """Neighbours by shared borders, as zeros and ones.
 
@@ -35,6 +42,9 @@ def contiguity_weights(
     ids : str, sequence or False, optional
         The column that identifies the units, or a label for each. The default is the index.
         False gives weights without labels, which are matched to data by position.
+    snap : float, optional
+        Borders this close, in the units of the coordinates, count as one. By default they must
+        touch, and hairline gaps between them give a warning; 0 accepts such gaps as real.
 
     Returns
     -------
@@ -45,8 +55,10 @@ def contiguity_weights(
     Anselin, L. (1988). Spatial Econometrics: Methods and Models. Kluwer.
     """
     _check_contiguity(kind, order, lower_orders)
+    if snap != 0:
+        _check_positive(snap=snap)
     source, labels = load_places(shapes, ids)
-    adjacent = neighbors.touching(polygons_of(source, labels), kind)
+    adjacent = neighbors.touching(polygons_of(source, labels), kind, snap, labels)
     return _contiguity(adjacent, kind, order, lower_orders, labels)
 
 
@@ -158,6 +170,7 @@ def distance_band_weights(
     places = load_points(points, columns, metric, ids)
     if threshold is None:
         threshold = float(neighbors.nearest_distances(places).max())
+        places = replace(places, may_be_degrees=False)  # this threshold cannot be in other units
     first, second = neighbors.pairs_within(places, threshold, "threshold")
     return Weights(neighbors.mutual(first, second, places.n), places.labels)
 
@@ -219,7 +232,9 @@ def _check_contiguity(kind: str, order: int, lower_orders: bool) -> None:
 def _contiguity(adjacent: Sparse, kind: str, order: int, lower: bool, labels: Any) -> Weights:
     matrix = neighbors.of_order(adjacent, order, lower)
     if matrix.nnz == 0:
-        remedy = "Use a lower order." if adjacent.nnz else "Use another kind, or knn_weights."
+        remedy = "Use another kind, or knn_weights. If gaps part the polygons, pass snap=."
+        if adjacent.nnz:
+            remedy = "Use a lower order."
         raise ValueError(f"No two units are {kind} neighbours of order {order}. {remedy}")
     return Weights(matrix, labels)
 

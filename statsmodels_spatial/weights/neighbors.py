@@ -4,16 +4,23 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .._checks import DENSE_LIMIT, counted, warn
 from .._typing import Array, Sparse
+from . import gaps
 from .maps import named
 from .points import Points
 
 _MEET_AT_POINTS_ONLY = "F***0****"  # DE-9IM: the interiors are apart, the borders share no line
 _MOST_AT_ONE_PLACE = 1000
 _ROWS_AT_ONCE = 2000
+_NEARLY_ALL = 0.9  # of the pairs of points
+_IF_DEGREES = (
+    "The coordinates have no CRS and look like degrees. If they are longitude and latitude, pass "
+    "metric='great_circle' to measure in kilometres; if not, pass metric='euclidean'."
+)
 
 
 def check_link_count(count: int, remedy: str) -> None:
@@ -32,21 +39,33 @@ def mutual(first: Array, second: Array, n: int, values: Array | None = None) -> 
     return half + half.T
 
 
-def touching(polygons: Array, kind: str) -> Sparse:
-    """Queen, rook or bishop neighbours."""
-    import geopandas
+def touching(polygons: Array, kind: str, snap: float | None, labels: pd.Index | None) -> Sparse:
+    """Queen, rook or bishop neighbours, across gaps of up to ``snap``; None warns of gaps."""
     import shapely
+
+    if snap:
+        gaps.check_snap(polygons, snap)
+    first, second = gaps.pairs_near(polygons, snap) if snap else _intersecting(polygons)
+    if kind == "queen":
+        joined = np.ones(len(first), dtype=bool)
+    elif snap:
+        joined = gaps.share_border(polygons[first], polygons[second], snap)
+    else:
+        joined = ~shapely.relate_pattern(polygons[first], polygons[second], _MEET_AT_POINTS_ONLY)
+    if snap is None:
+        gaps.warn_of_gaps(polygons, (first[joined], second[joined]), labels)
+    kept = ~joined if kind == "bishop" else joined
+    return mutual(first[kept], second[kept], len(polygons))
+
+
+def _intersecting(polygons: Array) -> gaps.Pairs:
+    import geopandas
     from libpysal.graph import Graph
 
     # Unlike a search for shared vertices, this finds a corner that lies on another's side.
     pairs = Graph.build_fuzzy_contiguity(geopandas.GeoSeries(polygons)).adjacency.index
     first, second = (pairs.get_level_values(level).to_numpy(dtype=int) for level in (0, 1))
-    first, second = first[first < second], second[first < second]
-    if kind != "queen":
-        at_corner = shapely.relate_pattern(polygons[first], polygons[second], _MEET_AT_POINTS_ONLY)
-        kept = at_corner == (kind == "bishop")
-        first, second = first[kept], second[kept]
-    return mutual(first, second, len(polygons))
+    return first[first < second], second[first < second]
 
 
 def on_lattice(n_rows: int, n_columns: int, kind: str) -> Sparse:
@@ -140,12 +159,16 @@ def pairs_within(points: Points, distance: float, argument: str) -> tuple[Array,
     tree, reach = _tree(points), points.to_chord(distance) + points.slack
     if points.n > DENSE_LIMIT:
         count = int(tree.count_neighbors(tree, reach)) - points.n
-        check_link_count(count, f"Use a lower {argument}; it is {distance:.6g} {points.unit}.")
+        remedy = f"Use a lower {argument}; it is {distance:.6g} {points.unit}."
+        check_link_count(count, f"{remedy} {_IF_DEGREES}" if points.may_be_degrees else remedy)
     pairs = tree.query_pairs(reach, output_type="ndarray")
     if not pairs.size:
-        gaps = nearest_distances(points)
+        apart = nearest_distances(points)
         raise ValueError(
             f"No two points are within {argument}={distance:.6g} {points.unit}. The closest are "
-            f"{gaps.min():.6g} apart, and from about {gaps.max():.6g} every unit has a neighbour."
+            f"{apart.min():.6g} apart, and from about {apart.max():.6g} every unit has a neighbour."
         )
+    share = len(pairs) / (points.n * (points.n - 1) / 2)
+    if points.may_be_degrees and share >= _NEARLY_ALL:
+        warn(f"{argument}={distance:.6g} links {share:.0%} of all pairs of points. {_IF_DEGREES}")
     return pairs[:, 0], pairs[:, 1]

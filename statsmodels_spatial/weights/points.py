@@ -23,6 +23,7 @@ class Points:
     positions: Array
     labels: pd.Index | None
     on_globe: bool
+    may_be_degrees: bool = False  # nothing says what the coordinates are, and they look so
 
     @property
     def n(self) -> int:
@@ -67,7 +68,8 @@ def load_points(source: Any, columns: Any, metric: str, ids: Any) -> Points:
             "Fill them in, or leave those rows out."
         )
     if metric == "euclidean" or (metric == "auto" and not in_degrees):
-        return Points(xy, labels, False)
+        is_undeclared = metric == "auto" and not (is_map(source) and source.crs is not None)
+        return Points(xy, labels, False, is_undeclared and _look_like_degrees(xy))
     outside = np.flatnonzero(_off_the_globe(xy))
     if outside.size:
         raise ValueError(
@@ -83,6 +85,12 @@ def load_points(source: Any, columns: Any, metric: str, ids: Any) -> Points:
 
 def _off_the_globe(xy: Array) -> Array:
     return (np.abs(xy[:, 0]) > 360) | (np.abs(xy[:, 1]) > 90)
+
+
+def _look_like_degrees(xy: Array) -> bool:
+    """In either order. Grids of whole numbers and the unit square are no maps of the globe."""
+    in_range = not _off_the_globe(xy).any() or not _off_the_globe(xy[:, ::-1]).any()
+    return bool(in_range and np.abs(xy).max() > 1 and (xy % 1).any())
 
 
 def _map_coordinates(source: Any, labels: pd.Index | None, metric: str) -> tuple[Array, bool]:
