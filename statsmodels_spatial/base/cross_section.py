@@ -17,6 +17,7 @@ from ..postestimation.impacts import delta_errors, lag_structure
 from ..postestimation.prediction import Prediction
 from ..postestimation.predictors import PREDICTORS, ReducedForm, Regions, Trend
 from ..weights.ids import as_labels, locate
+from ..weights.near_matches import did_you_mean
 from .model import SpatialModel
 from .results import SpatialResultsMixin
 
@@ -80,10 +81,12 @@ class LinearCrossSection(SpatialModel):
         """How the design matrix changes when ``regressor`` rises by one in ``region``."""
         variables, selector = lag_structure(self.exog_names, self._constant_names)
         check_option("regressor", regressor, variables)
-        position = locate(as_labels([region]), self.w.ids)[0]
+        label = as_labels([region])
+        position = locate(label, self.w.ids)[0]
         if position < 0:
             raise ValueError(
                 f"region={region!r} is not one of the model's ids: {some(self.w.ids)}."
+                + did_you_mean(label, self.w.ids, np.array([-1]))
             )
         lags = [np.eye(1, self.w.n, position)[0]]
         for _ in range(selector.shape[1] - 1):

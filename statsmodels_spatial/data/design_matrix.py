@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_flags, counted, some
+from .._foreign import as_pandas
 from .._typing import Array
 from ..exceptions import MissingDataError
 from ..formula.design import Design, InfiniteRows, Lag, MissingRows
@@ -53,6 +54,7 @@ class DesignMatrix:
     def new_table(self, exog: object, transform: bool = True) -> pd.DataFrame:
         """New regressors as a table whose rows can be matched to regions."""
         check_flags(transform=transform)
+        exog = as_pandas(exog)
         if isinstance(exog, pd.Series | pd.DataFrame):
             return pd.DataFrame(exog)
         if transform and self.design is not None and not isinstance(exog, np.ndarray | list):

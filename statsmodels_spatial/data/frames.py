@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from .._checks import counted, some
+from .._foreign import as_pandas, is_foreign, without_arrow
 from .._typing import Array
 from ..formula.columns import plain_values
 from ..formula.design import InfiniteRows, MissingRows
@@ -15,11 +17,16 @@ from ..weights.matching import NO_INDEX
 
 def as_table(data: Any) -> pd.DataFrame:
     """``data`` as a DataFrame, without a copy if it is one."""
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         return data
     if hasattr(data, "to_pandas"):
         return data.to_pandas()
-    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+    if isinstance(data, Mapping):
+        return pd.DataFrame(
+            {name: as_pandas(c).array if is_foreign(c) else c for name, c in data.items()}
+        )
+    if getattr(getattr(data, "dtype", None), "names", None):
         return pd.DataFrame(data)
     raise TypeError(f"data must be a DataFrame or a dict of columns, not {type(data).__name__}.")
 
@@ -37,6 +44,8 @@ def check_finite(values: pd.DataFrame) -> None:
 
 def numeric_frame(values: Any, argument: str, table: pd.DataFrame, prefix: str) -> pd.DataFrame:
     """A copy of an array argument as named columns of floats, one row for each of ``table``."""
+    has_index = isinstance(values, pd.Series | pd.DataFrame)
+    values = as_pandas(values)
     labelled = isinstance(values, pd.Series | pd.DataFrame)
     if not labelled and np.ndim(values) not in (1, 2):
         raise ValueError(
@@ -48,7 +57,7 @@ def numeric_frame(values: Any, argument: str, table: pd.DataFrame, prefix: str) 
             f"The sizes differ: {argument} has {counted(len(frame), 'row')} but the response has "
             f"{len(table):,}."
         )
-    if labelled and table.index.name != NO_INDEX and not frame.index.equals(table.index):
+    if has_index and table.index.name != NO_INDEX and not frame.index.equals(table.index):
         raise ValueError(f"The indices of {argument} and the response differ. Align them first.")
     columns = [plain_values(column) for _, column in frame.items()]
     wrong = [name for name, c in zip(frame, columns, strict=True) if c.dtype.kind not in "iufb"]
@@ -70,7 +79,8 @@ def subset_rows(table: pd.DataFrame, subset: Any) -> Array:
     positions = np.arange(len(table))
     if subset is not None:
         try:
-            positions = np.unique(pd.Series(positions, table.index).loc[subset].to_numpy())
+            chosen = pd.Series(positions, table.index).loc[_selector(subset)]
+            positions = np.unique(chosen.to_numpy())
         except (KeyError, IndexError, TypeError, pd.errors.IndexingError) as error:
             raise ValueError(
                 "subset= must be a boolean mask of the rows, such as data.x > 0, or labels from "
@@ -79,3 +89,13 @@ def subset_rows(table: pd.DataFrame, subset: Any) -> Array:
     if not len(positions):
         raise ValueError("There are no rows to fit: the data, or its subset, is empty.")
     return positions
+
+
+def _selector(subset: Any) -> Any:
+    """A mask or labels that ``.loc`` takes. A null in a mask leaves its row out, as in Polars."""
+    values = without_arrow(as_pandas(subset))
+    if values is subset:
+        return subset
+    if infer_dtype(values) == "boolean":
+        values = values.astype("boolean")
+    return values.array if is_foreign(subset) else values

@@ -13,6 +13,7 @@ from ..formula.text import names_in
 from ..weights.core import Weights, as_weights
 from ..weights.ids import as_labels, check_unique, is_in_order, locate
 from ..weights.matching import NO_INDEX, report_changes, resolve_labels
+from ..weights.near_matches import did_you_mean
 from .design_matrix import DesignMatrix
 from .layout import CrossSection
 
@@ -217,8 +218,9 @@ def _find(labels: pd.Index, weights: Weights, what: str, argument: str) -> Array
     positions = locate(labels, weights.ids)
     if (positions < 0).any():
         raise ValueError(
-            f"{argument} lacks some {what}: {some(labels[positions < 0])}. Give joint weights "
-            "that cover the regions of the fit and the new ones, with the same ids."
+            f"{argument} lacks some {what}: {some(labels[positions < 0])}."
+            f"{did_you_mean(labels, weights.ids, positions)} Give joint weights that cover the "
+            "regions of the fit and the new ones, with the same ids."
         )
     return positions
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._checks import some
+from .._foreign import as_pandas, is_foreign
 from .._typing import Array
-from ..formula.columns import plain_values
+from ..formula.columns import plain_values, with_pandas_columns
 from ..formula.design import Design, InfiniteRows, Lag, MissingRows, formula_frame
 from ..formula.text import split_sides
 from ..weights.matching import NO_INDEX
@@ -73,10 +74,11 @@ class ArraySource(Source):
                 "endog is text. To use a formula, call from_formula(formula, data, w=w)."
             )
         labelled = [v for v in (endog, exog) if isinstance(v, pd.Series | pd.DataFrame)]
-        self.is_pandas = bool(labelled)
+        self.is_pandas = bool(labelled) or is_foreign(endog) or is_foreign(exog)
+        endog = as_pandas(endog)
         if np.ndim(endog) != 1 and np.shape(endog)[1:] != (1,):
             raise ValueError(f"endog must be one column, but its shape is {np.shape(endog)}.")
-        index = pd.RangeIndex(len(endog), name=NO_INDEX)
+        index = pd.RangeIndex(len(endog), name=None if self.is_pandas else NO_INDEX)
         if labelled and len(labelled[0]) == len(endog):
             index = labelled[0].index
         self.table, self.rows = pd.DataFrame(index=index), np.arange(len(index))
@@ -97,11 +99,12 @@ class FormulaSource(Source):
     def __init__(
         self, formula: str, data: Any, subset: Any, drop_cols: Any, namespace: Mapping[str, Any]
     ) -> None:
-        self.formula, self._namespace = formula, namespace
+        self.formula = formula
         self._response, self._regressors = split_sides(formula)
         self.table = as_table(data)
         self.rows = subset_rows(self.table, subset)
-        self._frame = formula_frame(formula, self.table, namespace)
+        self._namespace = with_pandas_columns(formula, namespace, self.table)
+        self._frame = formula_frame(formula, self.table, self._namespace)
         self._drop_cols = [drop_cols] if isinstance(drop_cols, str) else list(drop_cols or [])
 
     def _main_variables(self, rows: Array, lag: Lag) -> Variables:
@@ -134,8 +137,9 @@ class FormulaSource(Source):
         return Variables(endog, exog, terms, design, response_variables=list(response.frame))
 
     def _design(self, text: str, rows: Array, argument: str) -> Design:
-        frame = _take(formula_frame(text, self.table, self._namespace), rows)
-        return Design(text, frame, self._namespace, self.table.index)
+        namespace = with_pandas_columns(text, self._namespace, self.table)
+        frame = _take(formula_frame(text, self.table, namespace), rows)
+        return Design(text, frame, namespace, self.table.index)
 
 
 def as_source(endog: Any, exog: Any) -> Source:

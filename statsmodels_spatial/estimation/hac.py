@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import check_count, check_option, counted, some
+from .._foreign import as_pandas
 from .._typing import Array, Sparse
 from ..data.layout import CrossSection
 from ..weights.convert import row_of_entries, to_matrix
@@ -81,7 +82,7 @@ def _points(layout: CrossSection, coords: Any, metric: str) -> Points:
     """The positions of the rows in use."""
     if isinstance(coords, str | list | tuple) and all(isinstance(c, str) for c in coords):
         raise TypeError("coords takes values, not column names. Pass data[['x', 'y']].")
-    table = pd.DataFrame(coords)
+    table = pd.DataFrame(as_pandas(coords))
     if not isinstance(coords, pd.Series | pd.DataFrame):
         table = table.rename_axis(NO_INDEX)
     axes = table.drop(columns=[layout.id_column], errors="ignore")
@@ -97,11 +98,11 @@ def _points(layout: CrossSection, coords: Any, metric: str) -> Points:
 def _matching_rows(layout: CrossSection, table: pd.DataFrame) -> Array:
     """For each row in use, its row in ``table``, which may also have those that were left out."""
     n, kept = layout.weights.n, np.arange(len(table))
-    if len(table) > n and table.index.name == NO_INDEX:
-        kept = layout.rows if len(table) == layout.n_given else kept
-    elif len(table) > n and layout.id_column in filter(None, [*table.columns, *table.index.names]):
+    if len(table) > n and layout.id_column in filter(None, [*table.columns, *table.index.names]):
         labels = resolve_labels(layout.id_column, table, "ids")
         kept = kept[locate(labels, layout.weights.ids) >= 0]
+    elif len(table) > n and table.index.name == NO_INDEX:
+        kept = layout.rows if len(table) == layout.n_given else kept
     elif len(table) > n:
         kept = kept[table.index.isin(layout.index)]
     if len(kept) != n:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_count, counted, some, warn
+from .._foreign import as_pandas, without_arrow
 from .._typing import Array
 from ..output import canvas
 from ..weights.ids import as_labels, check_unique, locate_all
@@ -59,7 +60,7 @@ def plot_map(
     check_count("k", k, 2)
     if k > _MAX_CLASSES:
         raise ValueError(f"k={k} is more classes than a reader can tell apart ({_MAX_CLASSES}).")
-    matched = _values_on(values, shapes, ids)
+    matched = without_arrow(_values_on(values, shapes, ids))
     if matched.isna().all():
         raise ValueError("There is nothing to map: every value is missing.")
     numeric = matched.dtype.kind in "iuf"
@@ -87,6 +88,8 @@ def _values_on(values: Any, shapes: Any, ids: Any) -> pd.Series:
         if values not in table.columns:
             raise ValueError(f"{values!r} is not a column of shapes: {some(table.columns, 12)}.")
         return table[values]
+    has_index = isinstance(values, pd.Series)
+    values = as_pandas(values)
     if np.ndim(values) != 1:
         raise ValueError("values must be one column, such as results.resid or frame['effect'].")
     if ids is False:
@@ -96,7 +99,7 @@ def _values_on(values: Any, shapes: Any, ids: Any) -> pd.Series:
                 "Give one for each, or a Series indexed by id."
             )
         return pd.Series(values)
-    if not isinstance(values, pd.Series):
+    if not has_index:
         raise ValueError(
             "values has no index to match to the shapes. Give a Series indexed by id, or pass "
             "ids=False if it is in the order of the shapes."

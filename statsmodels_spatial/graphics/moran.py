@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._checks import check_count
+from .._foreign import as_pandas
 from .._typing import Array
 from ..base.statsmodels_view import view_of
 from ..base.view import is_fit
@@ -16,6 +16,7 @@ from ..output import canvas
 from ..stats.fitted import matched_weights
 from ..stats.moran import moran_test
 from ..stats.quadrants import moran_quadrants
+from ._names import names_of
 
 _FONT_SIZE = 8
 
@@ -42,7 +43,7 @@ def plot_moran(
     max_labels : int
         How many outliers to label. Those that lower Moran's I most come first.
     names : dict or Series, optional
-        The text to show for each id, in place of the id.
+        The text to show in place of each id: by id, or as a column of the data.
     ax : Axes, optional
 
     Returns
@@ -57,9 +58,8 @@ def plot_moran(
     spatial association. In *Spatial Analytical Perspectives on GIS*. Taylor and Francis.
     """
     check_count("max_labels", max_labels, 0)
-    if names is not None and not isinstance(names, dict | pd.Series):
-        raise TypeError("names must map ids to text, as data.set_index('id')['name'] does.")
     table = moran_quadrants(x, w, ids=ids, standardize=standardize, missing=missing)
+    texts = names_of(table["id"], names)
     title = _title(x, w, ids, standardize, missing)
     ax = canvas.axes(ax, (6, 5.6))
     value, lag = table["value"].to_numpy(), table["lag"].to_numpy()
@@ -74,7 +74,7 @@ def plot_moran(
             canvas.scatter(ax, value[chosen], lag[chosen], len(table), color=color)
             handles.append(canvas.key(label, color=color, marker="o", ms=4, linestyle=""))
     start, end = draw_slope(ax, value, lag).get_xydata()
-    name = "Residual" if is_fit(x) else getattr(x, "name", None)
+    name = "Residual" if is_fit(x) else getattr(as_pandas(x), "name", None)
     ax.set_xlabel(f"{'Value' if name is None else name}, less its mean", **canvas.LITERAL)
     ax.set_ylabel("Spatial lag")
     ax.set_title(title, **canvas.LITERAL)
@@ -86,9 +86,8 @@ def plot_moran(
     ]
     if len(table) > 1000:  # the dots are too faint to point at
         ax.plot(value[labelled], lag[labelled], "o", color=canvas.RED, markersize=3)
-    texts = [str(i if names is None else names.get(i, i)) for i in table["id"].iloc[labelled]]
     marks = np.vstack([np.column_stack([value, lag]), np.linspace(start, end, 200)])
-    _label(ax, marks, labelled, texts)
+    _label(ax, marks, labelled, [str(text) for text in texts[labelled]])
     return canvas.figure_of(ax)
 
 

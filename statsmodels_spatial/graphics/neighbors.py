@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import counted
+from .._foreign import as_pandas
 from .._typing import Array
 from ..output import canvas
 from ..weights.core import as_weights
@@ -44,9 +45,10 @@ def plot_neighbors(w: Any, places: Any, *, ids: Any = None, ax: Any = None) -> A
             f"The weights have {weights.n_links:,} links, too many to see. Plot a part of the map, "
             "with w.subset(ids)."
         )
+    labelled = isinstance(places, pd.DataFrame | pd.Series)
+    places = as_pandas(places)
     if not is_map(places) and np.ndim(places) != 2:
         raise ValueError(_NOT_PLACES)
-    labelled = isinstance(places, pd.DataFrame | pd.Series)
     table = pd.DataFrame(places) if labelled else pd.DataFrame(places).rename_axis(NO_INDEX)
     units = match_rows(weights, table, ids, np.arange(len(table)))
     if is_map(places):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_option, counted, some
+from .._foreign import as_pandas
 from .._typing import Array
 from ..data.frames import numeric_frame
 from ..exceptions import MissingDataError
@@ -18,12 +19,14 @@ def variable_with_weights(
 ) -> tuple[pd.Series, Weights]:
     """The values in use, with the caller's index, and their weights."""
     check_option("missing", missing, ("raise", "drop"))
+    labelled = isinstance(x, pd.Series | pd.DataFrame)
+    x = as_pandas(x)
     if isinstance(x, str) or not np.ndim(x) or np.shape(x)[1:] not in ((), (1,)) or not len(x):
         raise ValueError("x must be one column of numbers, such as data['y'], or a fitted model.")
-    labelled = isinstance(x, pd.Series | pd.DataFrame)
     table = pd.DataFrame(index=x.index) if labelled else numbered_table(len(x))
     column = numeric_frame(x, "x", table, "x").iloc[:, 0]
-    name = column.name if labelled and getattr(x, "name", "") is not None else "the variable"
+    is_named = isinstance(x, pd.DataFrame) or isinstance(x, pd.Series) and x.name is not None
+    name = column.name if is_named else "the variable"
     values = pd.Series(column.to_numpy(), table.index if labelled else None, name=name)
     refused = np.isinf(values) if missing == "drop" and values.count() else ~np.isfinite(values)
     if refused.any():

@@ -1,13 +1,16 @@
 """When two labels are the same id."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks import some
+from .._foreign import as_pandas, without_arrow
 from .._typing import Array
+from .near_matches import did_you_mean
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)\.0*")
 _LEADING_ZEROS = re.compile(r"^0+(?=\d+$)")
@@ -15,6 +18,7 @@ _LEADING_ZEROS = re.compile(r"^0+(?=\d+$)")
 
 def as_labels(labels: Any) -> pd.Index:
     """A flat index of its own that holds ``labels``."""
+    labels = without_arrow(as_pandas(labels))
     if isinstance(labels, pd.MultiIndex):
         return labels.to_flat_index()
     if isinstance(labels, str | set) or not np.iterable(labels) or getattr(labels, "ndim", 1) != 1:
@@ -24,13 +28,13 @@ def as_labels(labels: Any) -> pd.Index:
 
 
 def _text_key(label: Any) -> str:
-    text = str(label).strip()
+    text = unicodedata.normalize("NFC", str(label).strip())
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
 
 
 def _keys(labels: pd.Index) -> pd.Index:
-    """Labels in a form in which 1, 1.0 and "1" are equal."""
+    """Labels in a form in which 1, 1.0 and "1" are equal, as are both encodings of an accent."""
     if labels.dtype.kind in "iu" and not labels.hasnans:
         return labels
     if labels.dtype.kind == "f":
@@ -78,7 +82,8 @@ def locate_all(labels: pd.Index, known: pd.Index, owner: str, among: str = "the 
     positions = locate(labels, known)
     if (positions < 0).any():
         raise ValueError(
-            f"{owner} has ids that are not in {among}: {some(labels[positions < 0].unique())}. "
+            f"{owner} has ids that are not in {among}: {some(labels[positions < 0].unique())}."
+            f"{did_you_mean(labels, known, positions)} "
             f"The ids of {among} are {some(known, 4)}. Correct the ids, or leave those rows out."
         )
     return positions

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from .._checks import counted, some, warn
+from .._foreign import as_pandas
 from .._typing import Array
 from .ids import check_unique
 from .matching import resolve_labels
@@ -18,6 +20,7 @@ _COORDINATE_BITS = 34  # about ten digits
 
 def load_places(source: Any, ids: Any) -> tuple[Any, pd.Index | None]:
     """``source``, read if it is a file name, and a label for each of its rows."""
+    source = as_pandas(source)
     if isinstance(source, str | os.PathLike):
         source = _read_map(Path(source).expanduser())
         if ids is None:
@@ -43,12 +46,27 @@ def labels_for(source: Any, ids: Any) -> pd.Index | None:
     if not isinstance(source, pd.DataFrame):
         table = pd.DataFrame(index=pd.RangeIndex(len(source)) if index is None else index)
     labels = resolve_labels(index if ids is None else ids, table, "ids")
-    if ids is None:
-        check_unique(labels, "The index", "Pass ids= with a column that identifies the units.")
-    else:
-        owner = f"The column {ids!r}" if isinstance(ids, str) else "ids="
-        check_unique(labels, owner, "Give each unit one row; dissolve() joins the parts of a map.")
+    owner = "The index" if ids is None else "ids="
+    if isinstance(ids, str):
+        owner = f"The column {ids!r}"
+    try:
+        check_unique(labels, owner, "Pass ids= with a unique column that identifies the units")
+    except ValueError as error:
+        raise ValueError(f"{error}{_possible_keys(table)}.") from None
     return labels
+
+
+def _possible_keys(table: pd.DataFrame) -> str:
+    """The columns that could serve as ids, in brackets, for a message."""
+    keys = [
+        name
+        for name, column in table.items()
+        if infer_dtype(column) in ("string", "integer", "floating", "categorical")
+        and column.is_unique
+        and not column.hasnans
+        and (column.dtype.kind != "f" or (column.astype(float) % 1 == 0).all())
+    ]
+    return f" (such as {some(keys, 4)})" if keys else ""
 
 
 def _read_map(path: Path) -> Any:
@@ -69,16 +87,10 @@ def _read_map(path: Path) -> Any:
 
 
 def _warn_of_row_numbers(shapes: Any) -> None:
-    keys = [
-        name
-        for name, column in shapes.drop(columns=shapes.geometry.name).items()
-        if column.is_unique and (column.dtype.kind != "f" or (column % 1 == 0).all())
-    ]
     warn(
         "Without ids=, the units are numbered in the order of the file, and data in any other "
         "order would be mismatched. Pass ids= with the column that identifies them"
-        + (f" (such as {some(keys, 4)})" if keys else "")
-        + ", or ids=False to match by position."
+        f"{_possible_keys(shapes)}, or ids=False to match by position."
     )
 
 

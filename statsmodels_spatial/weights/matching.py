@@ -12,6 +12,10 @@ from .ids import as_labels, check_unique, is_in_order, locate, locate_all, permu
 
 NO_INDEX = "(row number)"  # names the stand-in index of data given as plain arrays
 _ASK_FOR_IDS = "Pass ids= to match by label, or ids=False to match by position."
+_ONE_ROW_EACH = (
+    "If different units share a name, use a unique column, such as a code, here and in the "
+    "weights. A cross-section has one row for each unit; else use a panel model."
+)
 
 
 def resolve_labels(labels: Any, table: pd.DataFrame, argument: str) -> pd.Index:
@@ -61,9 +65,7 @@ def match_rows(weights: Weights, table: pd.DataFrame, ids: Any, rows: Array) -> 
         return _match_unlabelled(weights, table, labels)[rows]
     labels = labels[rows]
     owner = f"The column {ids!r}" if isinstance(ids, str) else "ids="
-    check_unique(
-        labels, owner, "A cross-section has one row for each unit; else use a panel model."
-    )
+    check_unique(labels, owner, _ONE_ROW_EACH)
     return locate_all(labels, weights._labels, owner)
 
 
@@ -154,7 +156,7 @@ def _match_row_numbers(by_index: Array, table: pd.DataFrame, known: pd.Index) ->
 
 def _columns_holding(known: pd.Index, table: pd.DataFrame) -> tuple[list[Any], list[Any]]:
     """The columns and index levels that hold the ids in their order, and in another order."""
-    candidates = [item for item in table.items() if item[1].dtype.kind in "iufO"]
+    candidates = [item for item in table.items() if item[1].dtype.kind in "iufOU"]
     if isinstance(table.index, pd.MultiIndex):
         candidates += [
             (name, table.index.get_level_values(i)) for i, name in enumerate(table.index.names)
