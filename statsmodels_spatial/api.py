@@ -17,6 +17,7 @@ from .panel.gmm import PanelErrorGMM
 from .panel.ml import PanelError, PanelLag, PanelSARAR
 from .postestimation.bootstrap import Bootstrap
 from .postestimation.impacts import Impacts
+from .regression.conley import conley
 from .regression.gmm.models import SARARGMM, SpatialErrorGMM, SpatialLagGMM
 from .regression.ml import SARAR, SpatialDurbin, SpatialDurbinError, SpatialError, SpatialLag
 from .regression.robust.model import SpatialRLM
@@ -73,6 +74,7 @@ __all__ = [
     "breusch_pagan_test",
     "common_factor_test",
     "compare",
+    "conley",
     "contiguity_weights",
     "datasets",
     "distance_band_weights",

@@ -11,9 +11,9 @@ from statsmodels.base.model import LikelihoodModel
 from .._checks import check_count, check_flags
 from .._progress import progress_bar
 from .._typing import Array
-from ..estimation.covariance import Covariance
+from ..estimation.covariance import Covariance, Observed
 from ..estimation.estimate import Estimate, search_problems
-from ..estimation.likelihood import covariance_from_root
+from ..estimation.likelihood import covariance_from_root, positive_root
 from ..estimation.profile import ProfileLikelihood
 from .model import SpatialModel
 from .results import LikelihoodResults, Options
@@ -57,6 +57,8 @@ class GaussianModel(SpatialModel, LikelihoodModel):
 
     def _cov_params(self, params: Array, covariance: Covariance) -> Array:
         """The inverse of the information. A model that accepts other types extends this."""
+        if isinstance(covariance, Observed):
+            return covariance_from_root(positive_root(-self.hessian(params)))
         return covariance_from_root(self._likelihood.information_root(params))
 
     def _maximize(

@@ -21,7 +21,7 @@ from .._checks import (
 from .._compat import cache_readonly, keeping_cached_numbers, register_row_data, unwrap
 from .._saved import Saved, check_format
 from .._typing import Array, Seed
-from ..estimation.covariance import Covariance, covariance_type
+from ..estimation.covariance import Covariance, SpatialHAC, covariance_type
 from ..estimation.estimate import Estimate, warn_of
 from ..output.tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
 from ..postestimation.bootstrap import Bootstrap, bootstrap
@@ -150,6 +150,11 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         """
         check_count("nrep", nrep, 2)
         still_there(self.model.endog)
+        if self.cov_type == SpatialHAC.name and "maxlags" not in self.cov_kwds:
+            raise NotImplementedError(
+                "A HAC fit has no model of the errors' correlation to draw from. Use one with "
+                "spatial errors, such as SARARGMM."
+            )
         estimates = pd.Series(self.params, self.model.data.param_names)
         if statistic is not None:
             estimates = pd.Series(statistic(self._labelled()), dtype=float)
@@ -301,6 +306,8 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         with keeping_cached_numbers(self):
             super().remove_data()
         self.model._clear_derived()
+        self.model._layout.table = None
+        self._fit_options = {k: v for k, v in self._fit_options.items() if k != "cov_kwds"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state.pop("_format_version", 1))  # where format 1 kept it
@@ -334,6 +341,8 @@ class SpatialResults(SpatialResultsMixin):
         if estimate.iterations is not None:
             self.mle_retvals = {"converged": self.converged, "iterations": estimate.iterations}
         self._fit_options = {"cov_type": covariance.name, **options}
+        if covariance.repeat:
+            self._fit_options |= {"cov_kwds": covariance.repeat}
         self._fit_notes = estimate.summary_notes
         register_row_data(self, "trend", "reduced_form")
 

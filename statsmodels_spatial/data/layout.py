@@ -24,6 +24,15 @@ class Layout(Saved, ABC):
     weights: Weights
     _full: Weights  # before any unit was left out
     _units: Array  # positions in ``_full`` of the units of ``weights``
+    n_given: int | None = None  # the rows of the caller's data; older files lack it
+    table: pd.DataFrame | None = None  # that data, for columns that a fit names; never saved
+
+    def _keep_table(self, source: Source) -> None:
+        # The shallow copy stays in its order if the caller sorts the data in place.
+        self.table, self.n_given = pd.DataFrame(source.table).copy(deep=False), len(source.table)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "table"}
 
     @property
     def is_labelled(self) -> bool:
@@ -75,12 +84,11 @@ class Layout(Saved, ABC):
 class CrossSection(Layout):
     """One row for each unit."""
 
-    n_given: int | None = None  # the rows of the caller's data; format 1 has it only for GMM
-
     def __init__(self, source: Source, w: Any, ids: Any, standardize: str | None) -> None:
         self._full = as_weights(w, standardize)
         self._id_column = ids if isinstance(ids, str) else None
-        self.rows, self.index, self.n_given = source.rows, source.table.index, len(source.table)
+        self.rows, self.index = source.rows, source.table.index
+        self._keep_table(source)
         if len(self.rows) < len(self.index):
             self.index = self.index[self.rows]
         self._units = match_rows(self._full, source.table, ids, self.rows)

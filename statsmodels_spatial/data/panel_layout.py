@@ -106,6 +106,7 @@ class Panel(Layout):
         self.rows, self.index = source.rows, source.table.index[source.rows]
         if not self.has_weights:
             self._full = _unlinked(as_labels(all_entities[self.rows].unique()))
+        self._keep_table(source)
         self.periods, self.periods_in_order = sorted_periods(all_times[self.rows])
         if len(self.periods) < 2:
             raise ValueError(
@@ -199,6 +200,11 @@ class Panel(Layout):
                 f"The panel is unbalanced: it has no rows for {self._pairs(gaps)}. {remedy}"
             )
         return gaps
+
+    @property
+    def key_columns(self) -> tuple[str | None, ...]:
+        """The columns that held the entities and the periods, if they were named."""
+        return self._key_columns
 
     @property
     def n_entities(self) -> int:

@@ -6,28 +6,49 @@ A model lists the types that it accepts, and supplies the scores that they are m
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, TypeAlias
 
-from .._checks import check_count, check_option, warn
+import numpy as np
+
+from .._checks import check_count, check_flags, check_option, counted, some, warn
 from .._typing import Array
-from ..data.layout import CrossSection, Layout
+from ..data.layout import Layout
 from ..data.panel_layout import Panel
 from ..data.periods import check_order
-from .hac import hac_kernel
+from ..data.side_variables import group_codes
+from ..linalg.projection import basis_of
+from ..weights.convert import row_of_entries
+from .clusters import Clusters
+from .hac import HAC_KEYWORDS, hac_kernel, kernel_variance
 
 Keywords: TypeAlias = Mapping[str, object]
 
+FEW_CLUSTERS = 20
+FULL_LEVERAGE = 1 - 1e-9
 _FEW_PERIODS = 20
-_FEW_ENTITIES = 20
+_LINKS_INSIDE = 0.1  # the share of the weights inside clusters from which a bias is likely
 
 
 class Covariance:
     """A type of covariance, with its options checked against the sample."""
 
     name: ClassVar[str]
-    argument: ClassVar[str | None] = None  # the one of ``fit`` that holds its options
+    keywords: ClassVar[tuple[str, ...]] = ()  # the keys that ``cov_kwds`` may have
     df: int | None = None  # of t and F tests, if not the residuals' own
 
-    def __init__(self, layout: Layout, option: object = None) -> None:
+    def __init__(self, layout: Layout, given: Keywords) -> None:
         self.settings: dict[str, object] = {}  # becomes the results' cov_kwds
+        self.repeat: Keywords | None = None  # the cov_kwds of a refit, which has no DataFrame
+
+    def stretch(self, regressors: Array, absorbed: float = 0.0) -> Array:
+        """What each residual is multiplied by; fixed effects have the leverage ``absorbed``."""
+        return np.ones(len(regressors))
+
+    def variance(self, scores: Array) -> Array:
+        """That of the sum of the rows."""
+        return scores.T @ scores
+
+    def factor(self, nobs: float, df_resid: float) -> float:
+        """What the whole covariance is multiplied by."""
+        return 1.0
 
     @staticmethod
     def notes(settings: Keywords) -> list[str]:
@@ -39,6 +60,12 @@ class Nonrobust(Covariance):
     """The errors are as the model says."""
 
     name = "nonrobust"
+
+
+class Observed(Covariance):
+    """The errors are as the model says, and the information is minus the Hessian."""
+
+    name = "observed"
 
 
 class Sandwich(Covariance):
@@ -53,6 +80,43 @@ class HC0(Covariance):
     name = "HC0"
 
 
+class HC1(HC0):
+    """With a correction for the degrees of freedom."""
+
+    name = "HC1"
+
+    def factor(self, nobs: float, df_resid: float) -> float:
+        return nobs / df_resid
+
+
+class HC2(HC0):
+    """Each squared residual is divided by one minus its leverage."""
+
+    name, _power = "HC2", 0.5
+
+    def stretch(self, regressors: Array, absorbed: float = 0.0) -> Array:
+        leverage = absorbed + np.sum(basis_of(regressors) ** 2, axis=1)
+        if count := int(np.sum(leverage > FULL_LEVERAGE)):
+            raise ValueError(full_leverage(self.name, count))
+        return (1 - leverage) ** -self._power
+
+
+class HC3(HC2):
+    """Each residual is divided by one minus its leverage."""
+
+    name, _power = "HC3", 1.0
+
+
+HETEROSKEDASTIC = (HC0, HC1, HC2, HC3)
+
+
+def full_leverage(name: str, count: int) -> str:
+    return (
+        f"{name} divides by one minus the leverage, which is zero in {counted(count, 'row')}, as "
+        "when a category has one member. Merge rare categories, or use cov_type='HC1'."
+    )
+
+
 class EntityRobust(Covariance):
     """Arellano and Bond's: each entity has its own variances."""
 
@@ -62,11 +126,14 @@ class EntityRobust(Covariance):
 class SpatialHAC(Covariance):
     """The errors are also correlated between near regions, by ``kernel``."""
 
-    name, argument = "HAC", "cov_kwds"
+    name, keywords = "HAC", HAC_KEYWORDS
 
-    def __init__(self, layout: Layout, option: object = None) -> None:
-        assert isinstance(layout, CrossSection)
-        self.kernel, self.settings = hac_kernel(layout, option)
+    def __init__(self, layout: Layout, given: Keywords) -> None:
+        super().__init__(layout, given)
+        self.kernel, self.settings = hac_kernel(layout, given)
+
+    def variance(self, scores: Array) -> Array:
+        return kernel_variance(self.kernel, scores)
 
     @staticmethod
     def notes(settings: Keywords) -> list[str]:
@@ -74,30 +141,134 @@ class SpatialHAC(Covariance):
         return [f"Spatial HAC covariance: {listed}."] if settings else []
 
 
-class EntityClusters(Covariance):
-    """The errors are independent between entities, and anything within each."""
+class Clustered(Covariance):
+    """The errors are independent between groups of rows, and anything within each."""
 
     name = "cluster"
+    keywords: ClassVar[tuple[str, ...]] = ("groups", "use_correction")
+    _units = "clusters"
 
-    def __init__(self, layout: Layout, option: object = None) -> None:
-        super().__init__(layout)
-        count = layout.weights.n
-        self.df = count - 1
-        if count < _FEW_ENTITIES:
+    def __init__(self, layout: Layout, given: Keywords) -> None:
+        super().__init__(layout, given)
+        check_flags(use_correction=given.get("use_correction"))
+        self._corrected = bool(given.get("use_correction", True))
+        self.clusters = Clusters(self._codes(layout, given))
+        count = self.clusters.count
+        self.df, self.correction = count - 1, count / (count - 1) if self._corrected else 1.0
+        if count < FEW_CLUSTERS:
             warn(
-                f"Clustered standard errors need many entities; with {count} they tend to be too "
-                "small."
+                f"Clustered standard errors need many {self._units}; with {count} they tend to be "
+                "too small."
             )
+
+    def _codes(self, layout: Layout, given: Keywords) -> Array:
+        codes = cluster_codes(layout, given)
+        if codes.shape[1] > 1:
+            raise ValueError(
+                "groups has two variables, but only SLX clusters two ways. Give one, such as the "
+                "coarser of them."
+            )
+        self.repeat = {**given, "groups": codes[:, 0]}
+        self.settings, self._units = {"n_groups": int(codes.max()) + 1}, "clusters"
+        return codes[:, 0]
+
+    def variance(self, scores: Array) -> Array:
+        return super().variance(self.clusters.sum(scores))
+
+    def factor(self, nobs: float, df_resid: float) -> float:
+        return self.correction * (nobs - 1) / df_resid if self._corrected else 1.0
+
+    def check_bias(self, layout: Layout, spatial_names: Sequence[str]) -> None:
+        """For a fit that learns from products of neighbours' errors: a shock that a cluster
+        shares then passes for spatial dependence."""
+        matrix, codes = layout.weights._matrix, self.clusters.codes
+        rows, sizes = row_of_entries(matrix), np.abs(matrix.data)
+        periods = layout.to_grid(codes) if isinstance(layout, Panel) else [codes]
+        share = np.mean([sizes @ (c[rows] == c[matrix.indices]) for c in periods]) / sizes.sum()
+        if share <= _LINKS_INSIDE:
+            return
+        note = (
+            f"{share:.0%} of the weights link members of one cluster, so a shock that a cluster "
+            f"shares biases {' and '.join(spatial_names)}, which no covariance mends. "
+        )
+        if "rho" not in spatial_names:
+            note += "The coefficients stay consistent."
+        else:
+            if not isinstance(layout, Panel):
+                note += "SpatialLagGMM with the same clusters stays consistent."
+            warn(note.strip())
+        self.settings["caution"] = note.strip()
+
+    @staticmethod
+    def notes(settings: Keywords) -> list[str]:
+        if "n_groups" not in settings:
+            return []
+        notes = [f"The standard errors allow for {settings['n_groups']:,} clusters."]
+        return [*notes, str(settings["caution"])] if "caution" in settings else notes
+
+
+def cluster_codes(layout: Layout, given: Keywords) -> Array:
+    """The cluster of each row in use, with a column for each of one or two variables."""
+    if given.get("groups") is None:
+        raise ValueError(
+            "cov_type='cluster' needs cov_kwds={'groups': ...}, with the name of a column or a "
+            "value for each row."
+        )
+    codes = group_codes(layout, given["groups"])
+    if codes.shape[1] > 2:
+        raise ValueError(f"groups has {codes.shape[1]} columns. Give a column for each variable.")
+    if not codes.max(axis=0).all():
+        raise ValueError("groups puts every row in one cluster. Use a variable with many values.")
+    return codes
+
+
+class EntityClusters(Clustered):
+    """The clusters are a panel's entities. ``grid`` has their codes by period and entity."""
+
+    keywords: ClassVar[tuple[str, ...]] = ()
+    _units = "entities"
+
+    def __init__(self, layout: Layout, given: Keywords) -> None:
+        assert isinstance(layout, Panel)
+        super().__init__(layout, given)
+        self.grid = layout.to_grid(self.clusters.codes)
+
+    def _codes(self, layout: Layout, given: Keywords) -> Array:
+        assert isinstance(layout, Panel)
+        if given.get("groups") is not None:
+            return super()._codes(layout, given)
+        self.repeat = given or None
+        return layout.entity_codes
+
+    def factor(self, nobs: float, df_resid: float) -> float:
+        return 1.0  # ``correction`` applies only to the part of a covariance that is clustered
+
+
+class PanelClusters(EntityClusters):
+    """The entities, or any other groups of a panel's rows."""
+
+    keywords = Clustered.keywords
+
+    @property
+    def splits_entities(self) -> bool:
+        return bool((self.grid != self.grid[0]).any())
+
+    def allow_for_entity_effects(self) -> None:
+        """In clusters that split entities, removing the means shrinks the residuals."""
+        periods = len(self.grid)
+        if self._corrected and self.splits_entities:
+            self.correction = max(self.correction, periods / (periods - 1))
 
 
 class DriscollKraay(Covariance):
     """The errors may be correlated between entities, and over up to ``lags`` periods."""
 
-    name, argument = "driscoll-kraay", "maxlags"
+    name, keywords = "driscoll-kraay", ("maxlags",)
 
-    def __init__(self, layout: Layout, option: object = None) -> None:
+    def __init__(self, layout: Layout, given: Keywords) -> None:
         assert isinstance(layout, Panel)
-        periods = layout.n_periods
+        super().__init__(layout, given)
+        periods, option = layout.n_periods, given.get("maxlags")
         if periods < 3:
             raise ValueError(
                 "Driscoll-Kraay standard errors need many periods, and there are two. "
@@ -115,6 +286,7 @@ class DriscollKraay(Covariance):
                 "be too small. Consider cov_type='cluster', or use_t=True."
             )
         self.df, self.settings = periods - 1, {"maxlags": lags}
+        self.repeat = {"maxlags": lags}
 
     def variance(self, scores: Array) -> Array:
         """That of the sum of the rows, one for each period, with Bartlett's weights."""
@@ -131,22 +303,61 @@ class DriscollKraay(Covariance):
         return [f"Driscoll-Kraay covariance with maxlags={settings['maxlags']}."]
 
 
+# Why a model may lack a type that others have, and where to turn.
+_ELSEWHERE = {
+    "observed": "It is the inverse Hessian of a likelihood, so it needs a maximum likelihood fit.",
+    **dict.fromkeys(
+        [kind.name for kind in HETEROSKEDASTIC],
+        "For unequal variances a panel is clustered by entity; in a model of a latent variable "
+        "they bias the estimates themselves.",
+    ),
+    "cluster": "Errors that are correlated within clusters would bias its estimates; SLX and "
+    "SpatialLagGMM allow them.",
+    "HAC": "Spatial HAC is for SpatialLagGMM and SLX, whose estimates need no model of the errors' "
+    "correlation, and through conley() for statsmodels' OLS, WLS and GLM, pooled panels too.",
+    "driscoll-kraay": "It is for panels with many periods.",
+}
+
+
 def covariance_type(accepted: Sequence[type[Covariance]], cov_type: str) -> type[Covariance]:
     """The one among ``accepted`` that has this name."""
     by_name = {kind.name: kind for kind in accepted}
+    if isinstance(cov_type, str) and cov_type in _ELSEWHERE and cov_type not in by_name:
+        raise ValueError(
+            f"cov_type={cov_type!r} is not known to this model, which takes {some(by_name, 20)}. "
+            + _ELSEWHERE[cov_type]
+        )
     check_option("cov_type", cov_type, list(by_name))
     return by_name[cov_type]
+
+
+def as_keywords(cov_kwds: object) -> dict[str, object]:
+    """A copy of the caller's dictionary."""
+    if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
+        raise ValueError(
+            f"cov_kwds must be a dict, such as {{'groups': ...}}, not {type(cov_kwds).__name__}."
+        )
+    return dict(cov_kwds or {})
+
+
+def check_keywords(given: Keywords, cov_type: str, known: Mapping[str, Sequence[str]]) -> None:
+    """Refuse a key that the type does not use; ``known`` has the keys of each of a model's."""
+    for key in given:
+        if key in known[cov_type]:
+            continue
+        takes = f"takes {some(known[cov_type], 12) or 'no cov_kwds'}. It has {key!r}"
+        if owner := next((name for name, keys in known.items() if key in keys), None):
+            takes += f", and {key} applies only to cov_type={owner!r}"
+        raise ValueError(f"cov_type={cov_type!r} {takes}.")
 
 
 def choose_covariance(
     accepted: Sequence[type[Covariance]], cov_type: str, layout: Layout, options: Keywords
 ) -> Covariance:
-    """``options`` has the arguments of ``fit`` that belong to some type; None if not given."""
-    chosen = covariance_type(accepted, cov_type)
-    for kind in accepted:
-        if kind.argument not in (None, chosen.argument) and options[str(kind.argument)] is not None:
-            raise ValueError(
-                f"{kind.argument} applies only to cov_type={kind.name!r}, but cov_type is "
-                f"{cov_type!r}."
-            )
-    return chosen(layout, options[chosen.argument] if chosen.argument else None)
+    """``options`` has ``cov_kwds``, and any of its keys that are arguments of ``fit`` too."""
+    chosen, given = covariance_type(accepted, cov_type), as_keywords(options.get("cov_kwds"))
+    for name, value in options.items():
+        if name != "cov_kwds" and value is not None and given.setdefault(name, value) != value:
+            raise ValueError(f"{name} is given twice, as an argument and in cov_kwds. Keep one.")
+    check_keywords(given, chosen.name, {kind.name: kind.keywords for kind in accepted})
+    return chosen(layout, given)

@@ -9,14 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import check_count, check_option, counted, some
-from .._foreign import as_pandas
 from .._typing import Array, Sparse
-from ..data.layout import CrossSection
+from ..data.layout import CrossSection, Layout
+from ..data.side_variables import as_frame, column_names, matching_rows, named_columns
 from ..weights.convert import row_of_entries, to_matrix
 from ..weights.core import Weights
-from ..weights.ids import is_in_order, locate, locate_all
+from ..weights.ids import is_in_order, locate_all
 from ..weights.maps import is_map
-from ..weights.matching import NO_INDEX, resolve_labels
 from ..weights.neighbors import check_link_count, mutual, nearest, pairs_within
 from ..weights.points import Points, load_points
 from ..weights.standardize import rows_sum_to_one
@@ -33,23 +32,74 @@ _USAGE = (
     "cov_type='HAC' needs cov_kwds={'coords': ..., 'bandwidth': ...} or {'coords': ..., 'k': ...}, "
     "either with an optional 'kernel' and 'metric', or else {'weights': ...}."
 )
+HAC_KEYWORDS = ("coords", "bandwidth", "k", "kernel", "metric", "weights")
+INDEFINITE = (
+    "The HAC covariance is not positive semi-definite. Its negative eigenvalues were set to zero, "
+    "so some tests will be too confident. Use a smaller bandwidth, or the kernel 'parzen'."
+)
+_SINGULAR = 1e-10
 
 
-def hac_kernel(layout: CrossSection, cov_kwds: Any) -> tuple[Sparse, dict[str, Any]]:
+def hac_kernel(layout: Layout, given: Mapping[str, object]) -> tuple[Sparse, dict[str, object]]:
     """The kernel among the rows in use, without its diagonal of ones, and its settings."""
-    if not isinstance(cov_kwds, Mapping):
-        raise ValueError(_USAGE)
-    if set(cov_kwds) == {"weights"}:
-        return _given_kernel(layout, cov_kwds["weights"]), {}
-    if set(cov_kwds) - {"kernel", "metric"} not in ({"coords", "bandwidth"}, {"coords", "k"}):
-        raise ValueError(f"{_USAGE} It has {some(list(cov_kwds)) or 'nothing'}.")
-    name = cov_kwds.get("kernel", "triangular")
+    assert isinstance(layout, CrossSection)
+    if set(given) == {"weights"}:
+        return _given_kernel(layout, given["weights"]), {}
+    if set(given) - {"kernel", "metric"} not in ({"coords", "bandwidth"}, {"coords", "k"}):
+        raise ValueError(f"{_USAGE} It has {some(list(given)) or 'nothing'}.")
+    coords = given["coords"]
+    if names := column_names(coords):
+        coords = named_columns(layout.table, names, "coords")
+    table = as_frame(coords)
+    places = coordinates(coords, table.drop(columns=[layout.id_column], errors="ignore"))
+    places = places.iloc[matching_rows(layout, table, "coords")]
+    points = load_points(places, None, str(given.get("metric", "auto")), layout.weights.ids)
+    return point_kernel(points, given)
+
+
+def coordinates(coords: object, table: pd.DataFrame) -> pd.DataFrame:
+    """``coords`` if it is a map, and else its ``table``, which must have two columns."""
+    if is_map(coords):
+        return coords
+    if table.shape[1] != 2:
+        raise ValueError(
+            f"coords has {counted(table.shape[1], 'column')}. Give two, as in data[['x', 'y']], "
+            "or a GeoDataFrame."
+        )
+    return table
+
+
+def point_kernel(points: Points, given: Mapping[str, object]) -> tuple[Sparse, dict[str, object]]:
+    """The kernel among ``points`` for a "bandwidth" or a "k", and its settings."""
+    name = given.get("kernel", "triangular")
     check_option("kernel", name, list(_KERNELS))
-    points = _points(layout, cov_kwds["coords"], cov_kwds.get("metric", "auto"))
-    reach, build = ("k", _by_count) if "k" in cov_kwds else ("bandwidth", _by_distance)
+    reach, build = ("k", _by_count) if "k" in given else ("bandwidth", _by_distance)
     metric = "great_circle" if points.on_globe else "euclidean"
-    settings = {"kernel": name, reach: cov_kwds[reach], "metric": metric}
-    return build(points, cov_kwds[reach], _KERNELS[name]), settings
+    settings = {"kernel": name, reach: given[reach], "metric": metric}
+    return build(points, given[reach], _KERNELS[str(name)]), settings
+
+
+def kernel_variance(kernel: Sparse, scores: Array) -> Array:
+    """The variance of the sum of the rows."""
+    between = scores.T @ (kernel @ scores)
+    return scores.T @ scores + (between + between.T) / 2
+
+
+def variance_root(variance: Array, scale: float) -> tuple[Array, list[str]]:
+    """F with F F' the ``variance`` less any negative part, and a note if it has one.
+
+    The scores must be those of orthonormal regressors, so that the part does not depend on their
+    units. ``scale`` is the size that independent errors would give the diagonal.
+    """
+    values, vectors = np.linalg.eigh(variance)
+    if values[-1] < _SINGULAR * scale:
+        raise ValueError(
+            "The covariance is zero or negative, as happens when a HAC kernel links almost all the "
+            "regions, or when the regressors are the clusters' dummies. Use a smaller bandwidth, "
+            "or smaller clusters."
+        )
+    notes = [INDEFINITE] if values[0] < -_SINGULAR * scale else []
+    return vectors * np.sqrt(np.maximum(values, 0)), notes
 
 
 def _by_distance(points: Points, bandwidth: Any, kernel: _Kernel) -> Sparse:
@@ -76,41 +126,6 @@ def _by_count(points: Points, k: Any, kernel: _Kernel) -> Sparse:
         )
     links.data = kernel(distances / bandwidths[rows])
     return links
-
-
-def _points(layout: CrossSection, coords: Any, metric: str) -> Points:
-    """The positions of the rows in use."""
-    if isinstance(coords, str | list | tuple) and all(isinstance(c, str) for c in coords):
-        raise TypeError("coords takes values, not column names. Pass data[['x', 'y']].")
-    table = pd.DataFrame(as_pandas(coords))
-    if not isinstance(coords, pd.Series | pd.DataFrame):
-        table = table.rename_axis(NO_INDEX)
-    axes = table.drop(columns=[layout.id_column], errors="ignore")
-    if not is_map(coords) and axes.shape[1] != 2:
-        raise ValueError(
-            f"coords has {counted(axes.shape[1], 'column')}. Give two, as in data[['x', 'y']], "
-            "or a GeoDataFrame."
-        )
-    places = (coords if is_map(coords) else axes).iloc[_matching_rows(layout, table)]
-    return load_points(places, None, metric, layout.weights.ids)
-
-
-def _matching_rows(layout: CrossSection, table: pd.DataFrame) -> Array:
-    """For each row in use, its row in ``table``, which may also have those that were left out."""
-    n, kept = layout.weights.n, np.arange(len(table))
-    if len(table) > n and layout.id_column in filter(None, [*table.columns, *table.index.names]):
-        labels = resolve_labels(layout.id_column, table, "ids")
-        kept = kept[locate(labels, layout.weights.ids) >= 0]
-    elif len(table) > n and table.index.name == NO_INDEX:
-        kept = layout.rows if len(table) == layout.n_given else kept
-    elif len(table) > n:
-        kept = kept[table.index.isin(layout.index)]
-    if len(kept) != n:
-        raise ValueError(
-            f"coords has {counted(len(table), 'row')}, which do not match the model's {n:,}. "
-            "Give a row for each row of the data, with the same index."
-        )
-    return kept[layout.match_new(table.iloc[kept], None)]
 
 
 def _given_kernel(layout: CrossSection, given: Any) -> Sparse:

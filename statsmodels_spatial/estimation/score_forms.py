@@ -12,10 +12,10 @@ from .._checks import warn
 from .._typing import Array
 from ..linalg.operator import Operator
 from ..linalg.probes import column_products, estimate_traces, probe_blocks
+from .clusters import Clusters
 
 _EXACT_UNITS = 2000
 _TOLERANCE = 3e-4
-_SANDWICH_ENTRIES = 10_000_000  # units times probes; leaves a standard error about 0.05% off
 
 
 class ScoreForms:
@@ -61,7 +61,7 @@ class ScoreForms:
         def forms(z: Array) -> Array:
             z = z[self._row_of]
             forward, backward = self.apply(0, z), self.apply(0, z, transpose=True)
-            cross = column_products(forward + backward, self._symmetrized(1, z))
+            cross = column_products(forward + backward, self.symmetrized(1, z))
             skew = forward - backward
             return (
                 np.array([column_products(skew, skew), cross - column_products(w @ z, m @ z)]) / 2
@@ -86,20 +86,15 @@ class ScoreForms:
         cross += first_order
         return np.array([[twice_square + asymmetry, cross], [cross, own]])
 
-    def _symmetrized(self, which: int, values: Array) -> Array:
+    def symmetrized(self, which: int, values: Array) -> Array:
+        """(K + K') ``values``."""
         return self.apply(which, values) + self.apply(which, values, transpose=True)
 
-    def heteroskedastic_moments(self, resid: Array) -> tuple[Array, Array]:
-        """The terms e_i^2 K_ii (a column a K), and the covariance of the sums over i != j."""
-        n, count = self._n, len(self._theta)
-        probes = max(64, _SANDWICH_ENTRIES // n)
-        diagonal, gram = np.zeros((n, count)), np.zeros((count, count))
-        e = resid[:, None]
-        for z in probe_blocks(n, probes):
-            z = z[self._row_of]
-            images = np.array([e * self._symmetrized(a, e * z) for a in range(count)])
-            diagonal += np.einsum("aij,ij->ia", images, z) / 2
-            gram += np.einsum("aij,bij->ab", images, images) / 2
-        between = gram - 2 * diagonal.T @ diagonal
-        # Noise in the diagonal takes 1 / probes of this sum away; its square returns half.
-        return diagonal, between if probes >= n else between * (1 + 0.5 / probes)
+    def single_rows(self) -> Clusters:
+        """Each row as a cluster, numbered so that random probes do not depend on their order."""
+        return Clusters(self._row_of)
+
+    def cluster_moments(self, resid: Array, clusters: Clusters) -> tuple[Array, Array]:
+        """The part of e'K e inside each cluster (a column a K), and the covariance of the rest."""
+        e, forms = resid[:, None], range(len(self._theta))
+        return clusters.quadratic_moments(lambda z: [e * self.symmetrized(a, e * z) for a in forms])

@@ -1,6 +1,7 @@
 """The likelihood with fixed effects or none: that of a cross-section, once they are removed."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..linalg.maximize import Maximum, maximize
 from ..linalg.qr import r_factor, triangular_factor
 from .likelihood import PanelLikelihood, concentrate
 from .sample import Effects, Sample
-from .sandwich import EntityScores
+from .sandwich import ClusterScores
 from .time_correction import TimeCorrection
 
 
@@ -148,17 +149,17 @@ class FixedLikelihood(PanelLikelihood):
         own, mixed = right @ removed, left @ right.T
         return traces - own, products - mixed - mixed.T - left @ left.T + np.outer(own, own)
 
-    def entity_scores(self, params: Array) -> EntityScores:
-        """The score times the variance, entity by entity."""
+    def cluster_scores(self, params: Array, covariance: Covariance) -> ClusterScores:
+        """The score times the variance, cluster by cluster."""
         sample, theta = self.sample, params[self.sample.k :]
-        resid = self._within(params, sample.residuals(params))
-        scores = EntityScores(sample.n_entities, len(params))
-        scores.add_linear(np.einsum("tij,ti->ij", self._mean_slopes(params), resid))
+        resid, slopes = self._within(params, sample.residuals(params)), self._mean_slopes(params)
+        absorbed = self._fixed.time / sample.n_entities
+        scores = ClusterScores(covariance, slopes[..., : sample.k], absorbed, len(params))
+        scores.add_linear(slopes, resid)
         forms = ScoreForms(sample.operators, theta)
         for a, value in enumerate(theta):
-            image = forms.apply(a, resid.T) + forms.apply(a, resid.T, transpose=True)
             diagonal = sample.operator.inverse_diagonals(float(value))[0]
-            scores.add_quadratic(sample.k + a, resid, image.T, diagonal)
+            scores.add_quadratic(sample.k + a, resid, partial(forms.symmetrized, a), diagonal)
         return scores
 
     def period_scores(self, params: Array) -> Array:
@@ -175,4 +176,4 @@ class FixedLikelihood(PanelLikelihood):
     def score_variance(self, params: Array, covariance: Covariance) -> Array:
         if isinstance(covariance, DriscollKraay):
             return covariance.variance(self.period_scores(params)) / self.scale(params) ** 2
-        return self.entity_scores(params).variance() / self.scale(params) ** 2
+        return self.cluster_scores(params, covariance).variance() / self.scale(params) ** 2

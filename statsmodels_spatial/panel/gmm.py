@@ -1,7 +1,8 @@
 """A panel with spatial errors, by moments and generalised least squares."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from .._checks import check_option
 from .._threads import one_blas_thread
-from .._typing import Array
+from .._typing import Array, Sparse
 from ..base.gmm import SpatialGMM, SpatialGMMResults
 from ..base.results import Facts
 from ..base.specification import Specification
@@ -23,7 +24,7 @@ from ..linalg.qr import triangular_factor
 from .model import PARAMETERS_DOC, PanelModel
 from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects
-from .sandwich import EntityScores
+from .sandwich import ClusterScores
 
 
 class PanelErrorGMM(PanelModel, SpatialGMM):
@@ -85,19 +86,17 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         means = self._sample.residuals(params).mean(axis=0)
         return Effects((1 - self._mean_weight) * means, np.zeros(self._layout.n_periods))
 
-    def _lambda_forms(self, lam: float) -> list[tuple[Array, Array, Array]]:
+    def _lambda_forms(self, lam: float) -> list[tuple[Array, Callable[[Array], Array], Array]]:
         """For the parts within and between entities that lambda uses: the first-step innovations
-        e, and (K + K') e and the diagonal of the K for which its error is the sum of e'K e."""
+        e, and K + K' and the diagonal of the K for which its error is the sum of e'K e."""
         resid, w = self._sample.filter(lam, self._first_resid), self._operator.matrix
         means = np.broadcast_to(resid.mean(axis=0), resid.shape)
         parts = [resid - means, means] if self._effects == "random" else [resid]
-        column_squares, forms = w.multiply(w).sum(axis=0), []
-        for part, (plain, square, product) in zip(parts, self._components.influence, strict=False):
-            lagged = w @ part.T
-            image = 2 * plain * part.T + product * lagged
-            image += w.T @ (2 * square * lagged + product * part.T)
-            forms.append((part, image.T, plain + square * column_squares))
-        return forms
+        column_squares = w.multiply(w).sum(axis=0)
+        return [
+            (part, partial(_symmetrized, w, shares), shares[0] + shares[1] * column_squares)
+            for part, shares in zip(parts, self._components.influence, strict=False)
+        ]
 
     def momcond(self, params: Any) -> Array:
         """A row for each observation, with means of zero at the estimates.
@@ -109,7 +108,7 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         params = self._checked_params(params)
         whitened = self._whiten(params[-1], self._sample.grid)
         resid = whitened @ self._sample.combination(params)
-        quadratic = sum(part * image for part, image, _ in self._lambda_forms(params[-1]))
+        quadratic = sum(part * form(part.T).T for part, form, _ in self._lambda_forms(params[-1]))
         terms = np.dstack([whitened[..., :-1] * resid[..., None], quadratic * self.nobs / 2])
         return self._layout.from_grid(terms)
 
@@ -118,8 +117,9 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         exog, resid = whitened[..., :-1], whitened @ self._sample.combination(params)
         forms, periods = self._lambda_forms(params[-1]), len(resid)
         if not isinstance(covariance, DriscollKraay):
-            scores = EntityScores(self._layout.n_entities, len(params))
-            scores.add_linear(np.einsum("tij,ti->ij", exog, resid))
+            absorbed = self._fixed.time / self._layout.n_entities
+            scores = ClusterScores(covariance, exog, absorbed, len(params))
+            scores.add_linear(exog, resid)
             for form in forms:
                 scores.add_quadratic(-1, *form)
             return scores.variance()
@@ -128,7 +128,8 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
             means, found = exog.mean(axis=0), self._components
             exog, linear = exog - means, found.scale * periods * means.T @ means
             between = block_diag(linear, found.lam_variances[1:].sum())
-        quadratic = np.sum(forms[0][0] * forms[0][1], axis=1) / 2
+        part, symmetrized, _ = forms[0]
+        quadratic = np.sum(part * symmetrized(part.T).T, axis=1) / 2
         by_period = np.column_stack([np.einsum("tij,ti->tj", exog, resid), quadratic])
         return between + covariance.variance(by_period)
 
@@ -138,6 +139,7 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         *,
         moments: str = "initial",
         cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, object] | None = None,
         maxlags: int | None = None,
         use_t: bool = False,
     ) -> ResultsWrapper:
@@ -148,9 +150,12 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         moments : {"initial", "full"}
             Three unweighted moments within entities; or those and, with random effects, three
             between entities, weighted by their inverse covariance. "fullweights" also means "full".
-        cov_type : {"nonrobust", "cluster", "driscoll-kraay"}
+        cov_type : {"nonrobust", "cluster", "driscoll-kraay", "HC0", "HC1", "HC2", "HC3"}
             As in ``PanelError.fit``. The default assumes normal errors for the standard error of
             lambda only.
+        cov_kwds : dict, optional
+            For "cluster": ``groups``, the name of a column or a value for each row, if the
+            clusters are not the entities.
         maxlags : int, optional
             The lags of Driscoll and Kraay's estimate. The default is 4 (T / 100)^(2/9).
         use_t : bool
@@ -161,7 +166,7 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         PanelGMMResults
         """
         check_option("moments", moments, ("initial", "full", "fullweights"))
-        covariance = self._covariance(cov_type, maxlags=maxlags)
+        covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)
         model = self
         if (chosen := moments.removesuffix("weights")) != self._moments:
             # The results get a model whose methods agree with them, and this one stays as it is.
@@ -176,9 +181,16 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
             cov = block_diag(found.scale * bread[:-1, :-1], found.lam_se**2)
         else:
             cov = bread @ model._score_variance(params, whitened, covariance) @ bread
+            cov *= covariance.factor(self.nobs, self.df_resid)
         estimate = Estimate(params, cov, found.scale, found.problems(self._operator))
         options = {"moments": moments, "maxlags": maxlags, "use_t": use_t}
         return PanelGMMResults(model, estimate, covariance, options)._labelled()
+
+
+def _symmetrized(w: Sparse, shares: Array, values: Array) -> Array:
+    """(K + K') ``values``, where K has these ``shares`` of I, W'W and W."""
+    (plain, square, product), lagged = shares, w @ values
+    return 2 * plain * values + product * lagged + w.T @ (2 * square * lagged + product * values)
 
 
 def _coefficients(r: Array) -> Array:

@@ -22,7 +22,7 @@ class PanelLikelihood(ProfileLikelihood):
 
     @abstractmethod
     def score_variance(self, params: Array, covariance: Covariance) -> Array:
-        """Clustered by entity, or by Driscoll and Kraay's method."""
+        """By clusters or single observations, or by Driscoll and Kraay's method."""
 
     def variance_ratio(self, params: Array) -> float:
         """The variance of random effects over that of the innovations."""

@@ -1,5 +1,6 @@
 """Static spatial panels by maximum likelihood."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ from .._typing import Array
 from ..base.gaussian import NORMAL, GaussianModel, GaussianResults
 from ..base.results import Facts
 from ..base.specification import Specification
-from ..estimation.covariance import Covariance, Nonrobust
+from ..estimation.covariance import Covariance, Nonrobust, Observed
 from ..estimation.likelihood import covariance_from_root, positive_root
 from .baltagi import random_likelihood
 from .fixed import FixedLikelihood
@@ -40,6 +41,8 @@ _DOC = (
 
 
 class _PanelMaximumLikelihood(PanelModel, GaussianModel):
+    _covariances = (*PanelModel._covariances, Observed)
+
     def __init__(
         self,
         endog: Any,
@@ -91,11 +94,11 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         return self._likelihood.variance_ratio(params)
 
     def _cov_params(self, params: Array, covariance: Covariance) -> Array:
-        if isinstance(covariance, Nonrobust):
+        if isinstance(covariance, Nonrobust | Observed):
             return super()._cov_params(params, covariance)
         bread = covariance_from_root(positive_root(-self.hessian(params)))
         half = positive_root(self._likelihood.score_variance(params, covariance)) @ bread
-        return half.T @ half
+        return half.T @ half * covariance.factor(self.nobs, self.df_resid)
 
     def _correction_notes(self) -> tuple[str, ...]:
         sums = self._operator.matrix.sum(axis=1)
@@ -116,6 +119,7 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         *,
         bias_correction: bool = True,
         cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, object] | None = None,
         maxlags: int | None = None,
         use_t: bool = False,
         exact: bool = False,
@@ -132,10 +136,13 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
             Remove fixed effects by Lee and Yu's transformation. False gives the regression with
             dummies, whose standard errors are too small and whose spatial parameters are biased
             by time effects.
-        cov_type : {"nonrobust", "cluster", "driscoll-kraay"}
+        cov_type : {"nonrobust", "observed", "cluster", "driscoll-kraay", "HC0", ..., "HC3"}
             "cluster" allows any variances, and any correlation over time, in the innovations of
             each of many entities. "driscoll-kraay" also allows correlation between entities, but
-            needs many periods.
+            needs many periods. "HC0" to "HC3" are for models without entity effects.
+        cov_kwds : dict, optional
+            For "cluster": ``groups``, the name of a column or a value for each row, if the
+            clusters are not the entities.
         maxlags : int, optional
             The lags of Driscoll and Kraay's estimate. The default is 4 (T / 100)^(2/9).
         use_t : bool
@@ -153,7 +160,7 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         PanelMLResults
         """
         check_bias_correction(bias_correction)
-        covariance = self._covariance(cov_type, maxlags=maxlags)
+        covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)
         model, corrected = self, bool(bias_correction and self._fixed)
         if corrected != self._corrected:
             # The results get a model whose methods agree with them, and this one stays as it is.

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,14 @@ from ..data.layout import Layout
 from ..data.panel_layout import Panel
 from ..data.regressors import is_constant
 from ..data.source import Source, Variables, as_source
-from ..estimation.covariance import DriscollKraay, EntityClusters, Nonrobust
+from ..estimation.covariance import (
+    HC0,
+    HETEROSKEDASTIC,
+    Covariance,
+    DriscollKraay,
+    Nonrobust,
+    PanelClusters,
+)
 from ..weights.matching import NO_INDEX
 from .sample import Effects, Sample
 
@@ -51,7 +58,12 @@ class PanelModel(SpatialModel):
 
     _layout: Panel
     _title: str
-    _covariances = (Nonrobust, EntityClusters, DriscollKraay)
+    _covariances: ClassVar[tuple[type[Covariance], ...]] = (
+        Nonrobust,
+        PanelClusters,
+        DriscollKraay,
+        *HETEROSKEDASTIC,
+    )
 
     @one_blas_thread
     def __init__(
@@ -117,6 +129,24 @@ class PanelModel(SpatialModel):
     def _count_parameters(self) -> None:
         super()._count_parameters()
         self.df_resid -= self._fixed.count(self._layout.n_periods, self._layout.n_entities)
+
+    def _covariance(self, cov_type: str, **options: object) -> Covariance:
+        covariance, is_random = super()._covariance(cov_type, **options), self._effects == "random"
+        if isinstance(covariance, HC0) and (self._fixed.entity or is_random):
+            raise ValueError(
+                f"cov_type={cov_type!r} needs independent residuals, but entity effects tie those "
+                "of an entity together. Use cov_type='cluster', which allows unequal variances too."
+            )
+        if isinstance(covariance, PanelClusters):
+            if is_random and covariance.splits_entities:
+                raise ValueError(
+                    "groups splits entities, whose rows share a random effect. Use groups that are "
+                    "constant over time, or effects='entity'."
+                )
+            if self._fixed.entity:
+                covariance.allow_for_entity_effects()
+            covariance.check_bias(self._layout, self._spatial_names)
+        return covariance
 
     @property
     def effects(self) -> str:

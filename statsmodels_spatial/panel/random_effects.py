@@ -196,7 +196,7 @@ class RandomLikelihood(PanelLikelihood):
             self._means @ self.sample.combination(params),
             self._expected_means(params),
         )
-        scores, width = within.entity_scores(params), design.shape[1]
-        scores.add_linear(design * resid[:, None])
+        scores, width = within.cluster_scores(params, covariance), design.shape[1]
+        scores.add_by_entity(design * resid[:, None])
         between[:width, :width] -= (design.T * variances) @ design / scale
         return between + scores.variance() / scale**2

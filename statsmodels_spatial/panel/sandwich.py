@@ -1,30 +1,70 @@
-"""The variance of estimating equations, clustered by entity."""
+"""The variance of a panel's estimating equations, by clusters or by single observations."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .._typing import Array
+from ..data.fixed_effects import as_rows
+from ..estimation.clusters import Clusters
+from ..estimation.covariance import Covariance, EntityClusters
 
 
-class EntityScores:
-    """Linear and quadratic forms in errors that are independent between entities.
+class ClusterScores:
+    """Linear and quadratic forms in errors that are independent between clusters.
 
-    A quadratic form also ties each pair of entities together. Those products are uncorrelated with
-    all else, and summing them by entity counts each one twice.
+    A quadratic form also ties each pair of clusters together. Those products are uncorrelated with
+    all else, and summing them by cluster counts each one twice.
+
+    Parameters
+    ----------
+    covariance : Covariance
+        Unless it has clusters, each observation is one.
+    regressors : ndarray
+        A grid, filtered and without the effects.
+    absorbed : float
+        The leverage that the effects give each observation.
     """
 
-    def __init__(self, n_entities: int, n_params: int) -> None:
-        self._own, self._pairs = np.zeros((2, n_entities, n_params))
+    def __init__(
+        self, covariance: Covariance, regressors: Array, absorbed: float, n_params: int
+    ) -> None:
+        shape = regressors.shape[:2]
+        self._stretch = covariance.stretch(as_rows(regressors), absorbed).reshape(shape)
+        codes, self._correction = np.arange(self._stretch.size).reshape(shape), 1.0
+        if isinstance(covariance, EntityClusters):
+            codes, self._correction = covariance.grid, covariance.correction
+        self._clusters = Clusters(codes)
+        self._joins_entities = bool((np.diff(np.sort(codes, axis=1), axis=1) == 0).any())
+        self._own, self._pairs = np.zeros((2, self._clusters.count, n_params))
 
-    def add_linear(self, terms: Array) -> None:
-        """Add a row for each entity to the first parameters."""
-        self._own[:, : terms.shape[1]] += terms
+    def add_linear(self, slopes: Array, resid: Array) -> None:
+        """Add the products of two grids to the first parameters."""
+        terms = slopes * (resid * self._stretch)[..., None]
+        self._own[:, : terms.shape[2]] += self._clusters.sum(terms)
 
-    def add_quadratic(self, at: int, resid: Array, image: Array, diagonal: Array) -> None:
-        """Add e'(K - I tr K / n) e over the periods, given the grids e and (K + K') e."""
-        squares = np.sum(resid**2, axis=0)
-        self._own[:, at] += (diagonal - diagonal.mean()) * squares
-        self._pairs[:, at] += np.sum(resid * image, axis=0) - 2 * diagonal * squares
+    def add_by_entity(self, terms: Array) -> None:
+        """Add a row for each entity, none of which is split between clusters."""
+        self._own[:, : terms.shape[1]] += Clusters(self._clusters.codes[0]).sum(terms)
+
+    def add_quadratic(
+        self, at: int, resid: Array, symmetrized: Callable[[Array], Array], diagonal: Array
+    ) -> None:
+        """Add e'(K - I tr K / n) e over the periods; ``symmetrized`` is K + K' times columns."""
+        clusters, e = self._clusters, (resid * self._stretch)[..., None]
+
+        def images(z: Array) -> list[Array]:
+            columns = np.moveaxis(e * z, 0, 1)
+            image = symmetrized(columns.reshape(len(columns), -1)).reshape(columns.shape)
+            return [e * np.moveaxis(image, 0, 1)]
+
+        squares = e[..., 0] ** 2
+        if self._joins_entities:
+            inside = clusters.quadratic_moments(images)[0][:, 0]
+        else:
+            inside = clusters.sum(diagonal * squares)
+        self._own[:, at] += inside - diagonal.mean() * clusters.sum(squares)
+        self._pairs[:, at] += clusters.sum(images(np.ones(1))[0])[:, 0] - 2 * inside
 
     def variance(self) -> Array:
-        count = len(self._own)
-        return (self._own.T @ self._own + self._pairs.T @ self._pairs / 2) * count / (count - 1)
+        return (self._own.T @ self._own + self._pairs.T @ self._pairs / 2) * self._correction

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._typing import Array
 from ..base.specification import SpatialTerm
+from ..estimation.covariance import Clustered, Covariance
 from ..estimation.likelihood import Likelihood, information_root
 from ..estimation.profile import RegressionLikelihood
 from ..estimation.score_forms import ScoreForms
@@ -44,15 +45,18 @@ class CrossSectionLikelihood(RegressionLikelihood):
         slopes, scale = self._mean_slopes(params), self.scale(params)
         return information_root(slopes, k, scale, forms.traces(), forms.trace_products(), n)
 
-    def sandwich(self, params: Array) -> Array:
-        """H^-1 V H^-1, with V the variance of the score when each error has its own variance."""
+    def sandwich(self, params: Array, covariance: Covariance) -> Array:
+        """H^-1 V H^-1, with V the variance of the score when the errors of different rows, or of
+        different clusters, are independent."""
         n, k = self._exog.shape
-        resid, mean_slopes = self.innovations(params), self._mean_slopes(params)
+        mean_slopes = self._mean_slopes(params)
+        resid = self.innovations(params) * covariance.stretch(mean_slopes[:, :k])
         forms = ScoreForms(self.operators, self.theta(params))
-        diagonal, between = forms.heteroskedastic_moments(resid)
-        scores = np.zeros((n, len(params)))
-        scores[:, : mean_slopes.shape[1]] = mean_slopes * resid[:, None]
-        scores[:, k:] += diagonal - np.outer(resid**2, forms.traces() / n)
+        clusters = covariance.clusters if isinstance(covariance, Clustered) else forms.single_rows()
+        inside, between = forms.cluster_moments(resid, clusters)
+        scores = np.zeros((clusters.count, len(params)))
+        scores[:, : mean_slopes.shape[1]] = clusters.sum(mean_slopes * resid[:, None])
+        scores[:, k:] += inside - np.outer(clusters.sum(resid**2), forms.traces() / n)
         meat = scores.T @ scores
         meat[k:, k:] += between
         hessian = self.full_derivatives(params)[1]

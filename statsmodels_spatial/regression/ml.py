@@ -1,5 +1,6 @@
 """Lag, error, Durbin and SARAR models by maximum likelihood."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..base.gaussian import GaussianModel
 from ..base.specification import Specification
 from ..data.layout import CrossSection
 from ..data.source import as_source
-from ..estimation.covariance import HC0, Covariance, Nonrobust
+from ..estimation.covariance import HC0, HETEROSKEDASTIC, Clustered, Covariance, Nonrobust, Observed
 from ..weights.core import Weights
 from .likelihood import CrossSectionLikelihood
 from .ml_results import SpatialMLResults
@@ -43,7 +44,7 @@ PARAMETERS_DOC = """
 
 class _MaximumLikelihood(LinearCrossSection, GaussianModel):
     _title: str
-    _covariances = (Nonrobust, HC0)
+    _covariances = (Nonrobust, Observed, *HETEROSKEDASTIC, Clustered)
     _default_durbin: bool | None = False
 
     def __init__(
@@ -69,8 +70,11 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         return CrossSectionLikelihood(still_there(self.endog), self.exog, self._lag, self._error)
 
     def _cov_params(self, params: Array, covariance: Covariance) -> Array:
-        if isinstance(covariance, HC0):
-            return self._likelihood.sandwich(params)
+        if isinstance(covariance, Clustered):
+            covariance.check_bias(self._layout, self._spatial_names)
+        if isinstance(covariance, HC0 | Clustered):
+            factor = covariance.factor(self.nobs, self.df_resid)
+            return factor * self._likelihood.sandwich(params, covariance)
         return super()._cov_params(params, covariance)
 
     @one_blas_thread
@@ -79,6 +83,7 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         start_params: Any = None,
         *,
         cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, object] | None = None,
         use_t: bool = False,
         exact: bool = False,
         maxiter: int = 100,
@@ -90,9 +95,11 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         ----------
         start_params : array_like, optional
             Climb from here. By default the whole interval is searched for the highest mode.
-        cov_type : {"nonrobust", "HC0"}
-            The inverse of the expected information, or a sandwich that allows independent errors
-            of any distribution and unequal variances.
+        cov_type : {"nonrobust", "observed", "HC0", "HC1", "HC2", "HC3", "cluster"}
+            The inverse of the expected or of the observed information; a sandwich that allows
+            independent errors of any distribution and unequal variances; or one by clusters.
+        cov_kwds : dict, optional
+            For "cluster": ``groups``, the name of a column or a value for each row.
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
         exact : bool
@@ -107,7 +114,7 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         -------
         SpatialMLResults
         """
-        covariance = self._covariance(cov_type)
+        covariance = self._covariance(cov_type, cov_kwds=cov_kwds)
         estimate = self._maximize(start_params, covariance, exact, maxiter, disp)
         options = {"use_t": use_t, "exact": exact, "maxiter": maxiter}
         return SpatialMLResults(self, estimate, covariance, options)._labelled()

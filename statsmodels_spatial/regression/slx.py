@@ -23,9 +23,11 @@ from ..base.results import Facts, SpatialResultsWrapper
 from ..base.specification import Specification
 from ..data.layout import CrossSection
 from ..data.source import as_source
+from ..estimation.covariance import SpatialHAC, as_keywords
 from ..estimation.likelihood import gaussian_loglike, triangular_factor
 from ..output.hypothesis import HypothesisTest
 from .ml import PARAMETERS_DOC
+from .slx_covariance import cautions, checked_keywords, least_squares_sandwich
 
 
 class SLX(LinearCrossSection, OLS):
@@ -70,9 +72,22 @@ class SLX(LinearCrossSection, OLS):
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
     ) -> "SLXResultsWrapper":
-        """Fit by least squares, with the covariance options of statsmodels' ``OLS.fit``.
+        """Fit by least squares.
 
-        Both values of ``method`` use QR, which is accurate whatever the regressors' units.
+        Parameters
+        ----------
+        method : {"qr", "pinv"}
+            Both use QR, which is accurate whatever the regressors' units.
+        cov_type : str
+            "nonrobust", "observed", "HC0" to "HC3", "cluster", "HAC", or any other type of
+            statsmodels' ``OLS.fit``.
+        cov_kwds : dict, optional
+            For "cluster": ``groups``, one or two column names or their values. For "HAC":
+            ``coords`` with a ``bandwidth`` or ``k``, as in ``SpatialLagGMM.fit``. Otherwise as in
+            statsmodels, except that unknown keys are errors.
+        use_t : bool, optional
+            Use Student's t rather than the normal distribution. The default is True for
+            "nonrobust" only.
 
         Returns
         -------
@@ -85,13 +100,12 @@ class SLX(LinearCrossSection, OLS):
         self.normalized_cov_params = self.pinv_wexog @ self.pinv_wexog.T
         self.wexog_singular_values = np.linalg.svd(r, compute_uv=False)
         params = solve_triangular(r, q.T @ self.endog)
-        # statsmodels takes use_t out of the dictionary that it is given.
-        keywords = None if cov_kwds is None else dict(cov_kwds)
-        results = SLXResults(
-            self, params, self.normalized_cov_params, 1.0, cov_type, keywords, use_t
-        )
-        results._remember(cov_kwds)
-        return results._labelled()
+        keywords = as_keywords(cov_kwds)
+        asked = keywords.pop("use_t", cov_type == "nonrobust")
+        check_flags(use_t=asked)
+        results = SLXResults(self, params, self.normalized_cov_params)
+        use_t = bool(asked) if use_t is None else use_t
+        return results.get_robustcov_results(cov_type, use_t, use_self=True, **keywords)._labelled()
 
     def information(self, params: Any) -> Array:
         """The expected information."""
@@ -120,6 +134,7 @@ class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
 
     _title = "SLX Model Results"
     _method = "Least squares"
+    _cov_notes: tuple[str, ...] = ()
     model: SLX
 
     def _labelled(self) -> "SLXResultsWrapper":
@@ -127,25 +142,58 @@ class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
 
     def _remember(self, cov_kwds: Mapping[str, object] | None) -> None:
         """Complete results that statsmodels' own constructor has made."""
-        keywords = None if cov_kwds is None else dict(cov_kwds)
-        self._fit_options = {"cov_type": self.cov_type, "cov_kwds": keywords, "use_t": self.use_t}
+        self._fit_options = {"cov_type": self.cov_type, "cov_kwds": cov_kwds, "use_t": self.use_t}
         register_row_data(self, "trend", "reduced_form", "het_scale")
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: object
     ) -> "SLXResults":
-        """The same fit with another covariance, as in statsmodels."""
+        """The same fit with another covariance, as in statsmodels.
+
+        Parameters
+        ----------
+        cov_type : str
+            As in ``SLX.fit``.
+        use_t : bool, optional
+            Use Student's t rather than the normal distribution. The default is as in this fit.
+        **kwargs
+            The keys of ``cov_kwds``.
+
+        Returns
+        -------
+        SLXResults
+        """
         check_flags(use_t=use_t)
-        results = super().get_robustcov_results(cov_type, use_t, **kwargs)
-        if results is not self:
-            results._remember(kwargs)
+        model, results = self.model, self
+        if not kwargs.pop("use_self", False):
+            results = SLXResults(model, self.params, self.normalized_cov_params, self.scale)
+        results.use_t = self.use_t if use_t is None else use_t
+        kind, keywords = checked_keywords(model._layout, cov_type, kwargs)
+        notes = cautions(kind, keywords, still_there(model.exog))
+        if kind == "spatial HAC":
+            hac = SpatialHAC(model._layout, keywords)
+            cov, problems = least_squares_sandwich(model.exog, results.resid, hac.variance)
+            keywords, notes = {}, hac.notes(hac.settings) + problems
+            results.cov_type, results.cov_kwds = hac.name, hac.settings
+            results.cov_params_default = cov
+        elif kind == "observed":
+            results.cov_type, results.cov_kwds = kind, {}
+            results.cov_params_default = self.normalized_cov_params * results.ssr / results.nobs
+        elif kind != "nonrobust":
+            OLSResults.get_robustcov_results(
+                results, cov_type, results.use_t, use_self=True, **keywords
+            )
+        results._cov_notes = tuple(notes)
+        results._remember(keywords or None)
         return results
+
+    def _covariance_notes(self) -> list[str]:
+        return list(self._cov_notes)
 
     def remove_data(self) -> None:
         """Drop the data arrays. The estimates, ``summary`` and ``impacts`` keep working."""
         super().remove_data()
         self.cov_kwds = {k: v for k, v in self.cov_kwds.items() if k not in ("groups", "time")}
-        self._fit_options = {}  # they may hold the groups too, and nothing can be refitted now
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -181,6 +229,8 @@ class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
     ) -> Any:
         """statsmodels' LM test against a restricted fit, which may have pandas labels."""
         check_flags(demean=demean, use_lr=use_lr)
+        if self.cov_type == SpatialHAC.name and "maxlags" not in self.cov_kwds:
+            raise ValueError("compare_lm_test has no spatial HAC form. Use wald_test.")
         return super().compare_lm_test(unwrap(restricted), demean, use_lr)
 
     def get_influence(self) -> Any:

@@ -1,5 +1,6 @@
 """Lag, error and SARAR models by instrumental variables and moments."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from statsmodels.base.wrapper import ResultsWrapper
@@ -7,7 +8,15 @@ from statsmodels.base.wrapper import ResultsWrapper
 from ..._checks import check_flags, check_option
 from ..._progress import progress_bar
 from ..._threads import one_blas_thread
-from ...estimation.covariance import HC0, Nonrobust, SpatialHAC
+from ...estimation.covariance import (
+    HC0,
+    HC1,
+    HC2,
+    HETEROSKEDASTIC,
+    Clustered,
+    Nonrobust,
+    SpatialHAC,
+)
 from ...weights.core import Weights
 from ..ml import PARAMETERS_DOC
 from .base import CrossSectionGMM
@@ -63,7 +72,7 @@ class SpatialLagGMM(CrossSectionGMM):
     )
     _title = "Spatial Lag GMM Results"
     _spatial_names = ("rho",)
-    _covariances = (Nonrobust, HC0, SpatialHAC)
+    _covariances = (Nonrobust, *HETEROSKEDASTIC, Clustered, SpatialHAC)
 
     @one_blas_thread
     def fit(  # type: ignore[override]
@@ -79,10 +88,11 @@ class SpatialLagGMM(CrossSectionGMM):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HAC"}
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}
             The errors are independent with equal variances, independent with any variances, or
-            also correlated between near regions. The estimates are the same for all three.
+            also correlated within clusters or between near regions. The estimates are the same.
         cov_kwds : dict, optional
+            For "cluster": ``groups``, the name of a column or a value for each row.
             For "HAC": ``coords`` (two columns or a map, with the rows of the data), either a
             ``bandwidth`` or a number of neighbours ``k``, and optionally a ``kernel`` among
             "triangular" (the default), "parzen", "epanechnikov", "bisquare" and "uniform", and a
@@ -101,22 +111,29 @@ class SpatialLagGMM(CrossSectionGMM):
         """
         check_flags(use_correction=use_correction)
         with progress_bar(disp, type(self).__name__, 2) as tick:
-            covariance = self._covariance(cov_type, cov_kwds=cov_kwds or None)
+            covariance = self._covariance(cov_type, cov_kwds=cov_kwds)
             tick()
+            if use_correction and isinstance(covariance, HC1 | HC2 | Clustered):
+                raise ValueError(
+                    f"cov_type={cov_type!r} has a correction for small samples of its own. Leave "
+                    "out use_correction."
+                )
             inflation = self.nobs / self.df_resid if use_correction else 1.0
+            inflation *= covariance.factor(self.nobs, self.df_resid)
             fit = lag_estimate(self._unfiltered, covariance, inflation)
             tick()
         return self._results(fit, covariance, {"use_correction": use_correction, "use_t": use_t})
 
 
 class _SpatialErrors(CrossSectionGMM):
-    _covariances = (Nonrobust, HC0)
+    _covariances = (Nonrobust, *HETEROSKEDASTIC)
 
     @one_blas_thread
     def fit(  # type: ignore[override]
         self,
         *,
         cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, object] | None = None,
         moments: str = "kp2010",
         use_t: bool = False,
         disp: bool = False,
@@ -125,9 +142,11 @@ class _SpatialErrors(CrossSectionGMM):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0"}
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3"}
             The innovations have equal variances, or any. The moments for lambda differ between the
             two, and so do the estimates.
+        cov_kwds : dict, optional
+            Must be empty, since none of these types has options.
         moments : {"kp2010", "kp1999"}
             Estimate lambda a second time, from optimally weighted moments (Kelejian and Prucha
             2010), or once, from the unweighted moments of 1999, which need equal variances.
@@ -140,22 +159,16 @@ class _SpatialErrors(CrossSectionGMM):
         -------
         CrossSectionGMMResults
         """
-        if cov_type == "HAC":
-            raise ValueError(
-                f"cov_type='HAC' is for SpatialLagGMM: {type(self).__name__} models the spatial "
-                "correlation of the errors instead. Use 'nonrobust' or 'HC0'."
-            )
-        covariance = self._covariance(cov_type)
-        robust = isinstance(covariance, HC0)
+        covariance = self._covariance(cov_type, cov_kwds=cov_kwds)
         check_option("moments", moments, ("kp2010", "kp1999"))
-        if moments == "kp1999" and robust:
+        if moments == "kp1999" and isinstance(covariance, HC0):
             raise ValueError(
                 "The 1999 moments do not hold under heteroskedasticity, so they cannot go with "
-                "cov_type='HC0'. Use moments='kp2010'."
+                f"cov_type={cov_type!r}. Use moments='kp2010'."
             )
         assert self._error
         with progress_bar(disp, type(self).__name__) as tick:
-            steps = ErrorSteps(self._unfiltered, self._instrumented, self._error, robust, tick)
+            steps = ErrorSteps(self._unfiltered, self._instrumented, self._error, covariance, tick)
             fit = steps.estimate(moments == "kp2010")
         return self._results(fit, covariance, {"moments": moments, "use_t": use_t})
 

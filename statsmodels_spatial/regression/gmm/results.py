@@ -15,7 +15,7 @@ from ..._typing import Array
 from ...base.cross_section import LinearCrossSectionResults
 from ...base.gmm import SpatialGMMResults
 from ...base.results import Facts, Options, squared_correlation
-from ...estimation.covariance import HC0, Covariance, SpatialHAC
+from ...estimation.covariance import Clustered, Covariance, Nonrobust, as_keywords
 from ...output.hypothesis import HypothesisTest
 from ...output.tables import number
 from .steps import MomentFit
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .base import CrossSectionGMM
 
 _WEAK_F = 10  # the rule of thumb of Staiger and Stock (1997)
+_REJECTED = 0.05
 
 
 class CrossSectionGMMResults(LinearCrossSectionResults, SpatialGMMResults):
@@ -102,16 +103,16 @@ class CrossSectionGMMResults(LinearCrossSectionResults, SpatialGMMResults):
         )
 
     def _simulate_endog(self, rng: np.random.Generator) -> Array:
-        """A response drawn from the fitted model; with HC0 each residual gets a random sign."""
-        if self.cov_type == SpatialHAC.name:
-            raise NotImplementedError(
-                "A HAC fit has no model of the errors' correlation to draw from. Use SARARGMM."
-            )
+        """A response drawn from the fitted model; with a robust covariance each residual, or
+        each cluster of them, gets a random sign."""
         if lag := self.model._lag:
             lag.operator.check(lag.name, lag.value(self.params), ", so no data can be drawn.")
-        if self.cov_type == HC0.name:
-            return self._response_from(self.resid * rng.choice([-1.0, 1.0], self.nobs))
-        return super()._simulate_endog(rng)
+        if self.cov_type == Nonrobust.name:
+            return super()._simulate_endog(rng)
+        signs = rng.choice([-1.0, 1.0], self.nobs)
+        if self.cov_type == Clustered.name:
+            signs = signs[np.asarray(as_keywords(self._fit_options["cov_kwds"])["groups"])]
+        return self._response_from(self.resid * signs)
 
     def _sample_facts(self) -> Facts:
         facts = super()._sample_facts()
@@ -148,8 +149,23 @@ class CrossSectionGMMResults(LinearCrossSectionResults, SpatialGMMResults):
                     f"The instruments are weak for {some(weak)} (first-stage F under {_WEAK_F}), "
                     "so estimates may be biased and intervals too short."
                 )
+        if self.overid_test.pvalue < _REJECTED:
+            notes.append(self._rejection_note())
         if self._j[1] == 0:
             notes.append("The model is exactly identified, so there is no J test.")
         if self.model._error:
             notes.append("The Anselin-Kelejian test is for the first step, which ignores lambda.")
         return notes
+
+    def _rejection_note(self) -> str:
+        note = (
+            f"The J test rejects the moment conditions at {_REJECTED:.0%}, so the estimates and "
+            "their standard errors may be wrong. Look for a missing spatial lag (durbin=True), an "
+            "invalid instrument or wrong weights."
+        )
+        if self.cov_type == Nonrobust.name:
+            note += " Unequal variances reject it too: try cov_type='HC3'"
+            if self._fit_options.get("moments") == "kp1999":
+                note += " with moments='kp2010', since lambda's error may be far too small"
+            note += "."
+        return note

@@ -8,8 +8,9 @@ import numpy as np
 from ..._checks import warn
 from ..._typing import Array
 from ...base.specification import SpatialTerm
-from ...estimation.covariance import Covariance, Nonrobust, SpatialHAC
+from ...estimation.covariance import HC0, HC2, Clustered, Covariance, Nonrobust
 from ...estimation.estimate import Estimate
+from ...estimation.hac import variance_root
 from ...exceptions import ConvergenceWarning
 from ...linalg.qr import triangular_factor
 from .instruments import orthonormalized
@@ -39,6 +40,10 @@ class TwoStage:
         self.coefficients = self.influence @ projected[:, k]
         self.surplus_moments = self.surplus @ projected[:, k]
 
+    def projected(self) -> Array:
+        """An orthonormal basis of what the instruments explain of the regressors."""
+        return self.basis @ self.fitted.T
+
     def residuals(self, block: Array | None = None) -> Array:
         """The residuals of these coefficients, in the fitted block or in another."""
         return (self.block if block is None else block) @ np.append(-self.coefficients, 1)
@@ -64,35 +69,28 @@ def lag_estimate(stage: TwoStage, covariance: Covariance, inflation: float) -> M
     """The J statistic of 2SLS, and its covariance times ``inflation``."""
     resid = stage.residuals()
     scale = float(resid @ resid / len(resid))
-    meat = scale * np.eye(stage.basis.shape[1])
+    meat, spread = scale * np.eye(stage.basis.shape[1]), scale * np.eye(len(stage.fitted))
     if not isinstance(covariance, Nonrobust):
-        scores = stage.basis * resid[:, None]
-        meat = scores.T @ scores
-        if isinstance(covariance, SpatialHAC):
-            between = scores.T @ (covariance.kernel @ scores)
-            meat += (between + between.T) / 2
-    values, vectors = np.linalg.eigh(stage.fitted @ meat @ stage.fitted.T)
-    notes, tolerance = [], _SINGULAR * scale
-    if values[-1] < tolerance:
-        raise ValueError(
-            "The HAC covariance is zero or negative, as happens when the kernel links almost all "
-            "the regions. Use a smaller bandwidth."
-        )
-    if values[0] < -tolerance:
-        notes.append(
-            "The HAC covariance is not positive semi-definite. Its negative eigenvalues were set "
-            "to zero, so some tests will be too confident. Use a smaller bandwidth, or the kernel "
-            "'parzen'."
-        )
-    root = stage.inverse_factor @ (vectors * np.sqrt(np.maximum(values, 0)))
+        meat = covariance.variance(stage.basis * resid[:, None])
+        projected = stage.projected()
+        spread = covariance.variance(projected * (resid * covariance.stretch(projected))[:, None])
+    root, notes = variance_root(spread, scale)
+    root = stage.inverse_factor @ root
     surplus = stage.surplus @ meat @ stage.surplus.T
     whitened = inverse_root(surplus) @ stage.surplus_moments
     j = float(whitened @ whitened), len(whitened)
-    if np.linalg.eigvalsh(surplus).min(initial=0.0) < -tolerance:
+    if np.linalg.eigvalsh(surplus).min(initial=0.0) < -_SINGULAR * scale:
         j = np.nan, len(surplus)
         notes.append(
             "There is no J test: the HAC covariance of its moments is not positive semi-definite."
         )
+    if (
+        isinstance(covariance, Clustered)
+        and len(surplus)
+        and covariance.clusters.count <= len(meat)
+    ):
+        j = np.nan, len(surplus)
+        notes.append("There is no J test: it needs more clusters than instruments.")
     for note in notes:
         warn(note)
     estimate = Estimate(stage.coefficients, root @ root.T * inflation, scale, notes=tuple(notes))
@@ -107,10 +105,11 @@ class ErrorSteps:
         first: TwoStage,
         instrumented: bool,
         error: SpatialTerm,
-        robust: bool,
+        covariance: Covariance,
         tick: Callable[[], object],
     ) -> None:
-        self._error, self._tick = error, tick
+        self._error, self._covariance, self._tick = error, covariance, tick
+        robust = isinstance(covariance, HC0)
         self._moments = ErrorMoments(error.weights._matrix, error.bound, robust)
         self._block, self._first = first.block, first
         self._lagged = error.lag(self._block)
@@ -135,11 +134,15 @@ class ErrorSteps:
             root = inverse_root(joint[-2:, -2:])
         elif self._basis is not None:
             joint = self._joint(stage, sample, lam, from_first_step=True)
+        if isinstance(self._covariance, HC2):
+            stretch = self._covariance.stretch(stage.projected())
+            joint = self._joint(stage, sample, lam, stretch=stretch[:, None])
         slopes = root @ sample.slopes(lam)
         bread = np.eye(k + 1, len(joint))
         bread[k] = np.append(np.zeros(len(joint) - 2), -slopes @ root / (slopes @ slopes))
         cov, scale = bread @ joint @ bread.T, float(np.mean(sample.innovations(lam) ** 2))
-        params = np.append(coefficients, lam)
+        params, n = np.append(coefficients, lam), len(self._block)
+        cov *= self._covariance.factor(n, n - len(params))
         method = ("FGLS" if self._basis is None else "GS2SLS") + ("" if efficient else " (1999)")
         return MomentFit(Estimate(params, (cov + cov.T) / 2, scale, self._problems()), j, method)
 
@@ -165,7 +168,12 @@ class ErrorSteps:
         return min(ends, key=lambda lam: float(np.linalg.norm(root @ sample.values(lam))))
 
     def _joint(
-        self, stage: TwoStage, sample: SampleMoments, lam: float, from_first_step: bool = False
+        self,
+        stage: TwoStage,
+        sample: SampleMoments,
+        lam: float,
+        from_first_step: bool = False,
+        stretch: Array | float = 1.0,
     ) -> Array:
         """The covariance of the coefficients, the surplus linear moments and the quadratic ones.
 
@@ -173,7 +181,7 @@ class ErrorSteps:
         are endogenous.
         """
         self._tick()
-        columns, p = stage.basis, stage.basis.shape[1]
+        columns, p = stage.basis * stretch, stage.basis.shape[1]
         effect = np.zeros((2, p))
         if self._basis is not None:
             by_coefficients = -sample.gradients(lam) @ stage.regressors

@@ -4,6 +4,8 @@ import numpy as np
 from statsmodels.robust.norms import RobustNorm
 
 from ..._typing import Array
+from ...estimation.covariance import HC0, Clustered, Covariance, SpatialHAC
+from ...estimation.hac import variance_root
 from ...estimation.likelihood import covariance_from_root
 from ...linalg.operator import Operator
 from ...linalg.qr import triangular_factor
@@ -12,13 +14,13 @@ from .irls import Reweighting, RobustFit, norm_weights
 
 
 class Sandwich:
-    """The covariances of a fit, whose residuals are ``resid`` once the response is cleaned.
+    """The covariances of a fit, whose residuals are ``resid`` once the response is cleaned."""
 
-    With ``unequal`` the innovations may each have their own variance.
-    """
-
-    def __init__(self, fit: RobustFit, resid: Array, norm: RobustNorm, unequal: bool) -> None:
-        self._fit, self._resid, self._unequal = fit, resid, unequal
+    def __init__(
+        self, fit: RobustFit, resid: Array, norm: RobustNorm, covariance: Covariance
+    ) -> None:
+        self._fit, self._resid, self._covariance = fit, resid, covariance
+        self.notes: list[str] = []
         kept = ~fit.replaced
         scaled = resid[kept] / fit.sigma
         self._count = len(scaled)
@@ -46,14 +48,25 @@ class Sandwich:
         root = triangular_factor(design * self._root_weights)
         jacobian = np.sqrt(max(curvature, 0.0) * self._gain) * np.eye(1, k, k - 1)
         bread = covariance_from_root(np.vstack([np.sqrt(slope) * root, jacobian]))
-        if self._unequal:
+        if isinstance(self._covariance, HC0 | Clustered | SpatialHAC):
             bread = self._observed_bread(design, jacobian, bread)
-            meat = triangular_factor(design * psi[:, None])
+            meat = self._robust_meat(design)
         else:
             small_sample = 1 + k / n * self._slopes.var() / slope**2  # Huber's correction
             meat = small_sample * np.sqrt(max(psi @ psi, 1e-30) / (n - k)) * root
         factor = np.vstack([meat, np.sqrt(self._gain) * jacobian]) @ bread
         return factor.T @ factor
+
+    def _robust_meat(self, design: Array) -> Array:
+        """F with F'F the variance of design' psi."""
+        covariance = self._covariance
+        if isinstance(covariance, HC0):
+            stretched = self._psi * covariance.stretch(design * self._root_weights)
+            return triangular_factor(design * stretched[:, None])
+        basis, r = np.linalg.qr(design)
+        variance = covariance.variance(basis * self._psi[:, None])
+        root, self.notes = variance_root(variance, float(np.mean(self._psi**2)))
+        return root.T @ r
 
     def _observed_bread(self, design: Array, jacobian: Array, pooled: Array) -> Array:
         """The inverse slope of the equations, with each row's own derivative of psi."""

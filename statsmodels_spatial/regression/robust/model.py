@@ -1,5 +1,6 @@
 """Outlier-resistant SLX, lag and Durbin models."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -8,7 +9,15 @@ from statsmodels.base.model import LikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.robust.norms import RobustNorm, TukeyBiweight
 
-from ..._checks import NotAvailableError, check_count, check_option, counted, is_number, still_there
+from ..._checks import (
+    NotAvailableError,
+    check_count,
+    check_option,
+    counted,
+    is_number,
+    still_there,
+    warn,
+)
 from ..._progress import progress_bar
 from ..._threads import one_blas_thread
 from ..._typing import Array
@@ -18,6 +27,7 @@ from ...data.layout import CrossSection
 from ...data.regressors import first_dependency
 from ...data.source import as_source
 from ...estimation import covariance as covariances
+from ...estimation.covariance import HETEROSKEDASTIC, Clustered, Covariance, Nonrobust, SpatialHAC
 from ...estimation.estimate import Estimate, edge_problem, search_problems
 from ...estimation.likelihood import (
     covariance_from_root,
@@ -63,7 +73,7 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
     Yasin, Hakim and Warsito (2020), Regresi Spasial.
     """
 
-    _covariances = (covariances.Sandwich, covariances.HC0)
+    _covariances = (covariances.Sandwich, Nonrobust, *HETEROSKEDASTIC, Clustered, SpatialHAC)
 
     def __init__(
         self,
@@ -100,6 +110,7 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         *,
         rho: str = "robust",
         cov_type: str = "sandwich",
+        cov_kwds: Mapping[str, object] | None = None,
         use_t: bool = False,
         maxiter: int = 500,
         tol: float = 1e-8,
@@ -114,9 +125,12 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
             that they do not enter their neighbours' lags. "ml" is the textbook procedure: it
             holds rho at the maximum likelihood estimate, which outliers pull. Without a lag the
             two are the same.
-        cov_type : {"sandwich", "HC0"}
-            "sandwich" takes the innovations to share one distribution, of any shape. "HC0" lets
-            their variances differ, and needs a larger sample.
+        cov_type : {"sandwich", "nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}
+            "sandwich", or "nonrobust", takes the innovations to share one distribution, of any
+            shape. "HC0" to "HC3" let their variances differ, and need a larger sample. "cluster"
+            and "HAC" let them be correlated too, in a model without a lag.
+        cov_kwds : dict, optional
+            For "cluster" and "HAC", as in ``SpatialLagGMM.fit``.
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
         maxiter : int
@@ -132,7 +146,12 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         """
         still_there(self.endog)
         check_option("rho", rho, ("robust", "ml"))
-        covariance = self._covariance(cov_type)
+        if self.spatial and cov_type in (Clustered.name, SpatialHAC.name):
+            raise ValueError(
+                f"The correlated errors that cov_type={cov_type!r} allows would bias rho. Use "
+                "spatial=None with durbin=True, or SpatialLagGMM, or cov_type='HC3'."
+            )
+        covariance = self._covariance(cov_type, cov_kwds=cov_kwds)
         check_count("maxiter", maxiter)
         if not is_number(tol) or not 0 < tol < 1:
             raise ValueError(f"tol must be a number between 0 and 1, such as 1e-8, not {tol!r}.")
@@ -140,10 +159,11 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         method = with_lag if self.spatial else self._fit_plain
         with progress_bar(disp, type(self).__name__) as tick:
             steps = Reweighting(self.endog, self.exog, tol, tick)
-            fit, estimate = method(steps, isinstance(covariance, covariances.HC0), maxiter)
+            fit, estimate = method(steps, covariance, maxiter)
         failures = tuple(map(ConvergenceWarning, self._problems(fit, steps)))
         options = {"rho": rho, "use_t": use_t, "maxiter": maxiter, "tol": tol}
         estimate = replace(estimate, problems=failures + estimate.problems, is_optimum=not failures)
+        estimate = replace(estimate, cov=estimate.cov * covariance.factor(self.nobs, self.df_resid))
         return SpatialRLMResults(self, fit, estimate, covariance, options)._labelled()
 
     def _estimate(self, fit: RobustFit, cov: Array, problems: tuple[Warning, ...] = ()) -> Estimate:
@@ -151,23 +171,27 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         return Estimate(params, cov, fit.sigma**2, problems, iterations=fit.steps)
 
     def _fit_plain(
-        self, steps: Reweighting, unequal: bool, maxiter: int
+        self, steps: Reweighting, covariance: Covariance, maxiter: int
     ) -> tuple[RobustFit, Estimate]:
         fit = steps.iterate(self.endog, self.M, maxiter)
-        return fit, self._estimate(fit, self._sandwich(fit, unequal).of_regression(self.exog))
+        sandwich = self._sandwich(fit, covariance)
+        estimate = self._estimate(fit, sandwich.of_regression(self.exog))
+        for note in sandwich.notes:
+            warn(note)
+        return fit, replace(estimate, notes=tuple(sandwich.notes))
 
     def _fit_robust_rho(
-        self, steps: Reweighting, unequal: bool, maxiter: int
+        self, steps: Reweighting, covariance: Covariance, maxiter: int
     ) -> tuple[RobustFit, Estimate]:
         operator = self._operator
         fit = fit_jointly(steps, operator, self.M, maxiter)
         at_edge = operator.reach(fit.rho) < EDGE * abs(fit.rho)
         problems = (edge_problem("rho", fit.rho, operator),) if at_edge else ()
-        cov = self._sandwich(fit, unequal).with_robust_rho(steps, operator)
+        cov = self._sandwich(fit, covariance).with_robust_rho(steps, operator)
         return fit, self._estimate(fit, cov, problems)
 
     def _fit_ml_rho(
-        self, steps: Reweighting, unequal: bool, maxiter: int
+        self, steps: Reweighting, covariance: Covariance, maxiter: int
     ) -> tuple[RobustFit, Estimate]:
         likelihood = CrossSectionLikelihood(self.endog, self.exog, self._lag, None)
         maximum = likelihood.maximize(tick=steps.tick)
@@ -176,7 +200,7 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         lag = self._layout.lag(self.endog)
         fit = replace(steps.iterate(self.endog - rho * lag, self.M, maxiter), rho=rho)
         slopes = steps.coefficients(steps.explained(lag, self._weights(fit)))
-        cov = self._sandwich(fit, unequal).with_given_rho(self.exog, slopes, variance)
+        cov = self._sandwich(fit, covariance).with_given_rho(self.exog, slopes, variance)
         note = (
             "rho and its standard error are those of maximum likelihood. The other standard "
             "errors allow for its sampling error, but not for the pull of outliers on it."
@@ -188,8 +212,8 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         trend = still_there(self.exog) @ beta
         return endog - rho * self._layout.lag(endog) - trend
 
-    def _sandwich(self, fit: RobustFit, unequal: bool) -> Sandwich:
-        return Sandwich(fit, self._residuals(fit.beta, fit.rho, fit.cleaned), self.M, unequal)
+    def _sandwich(self, fit: RobustFit, covariance: Covariance) -> Sandwich:
+        return Sandwich(fit, self._residuals(fit.beta, fit.rho, fit.cleaned), self.M, covariance)
 
     def _weights(self, fit: RobustFit) -> Array:
         scaled = self._residuals(fit.beta, fit.rho, fit.cleaned) / fit.sigma
