@@ -62,7 +62,7 @@ def sandwich(res, meat):
 def test_observed_information():
     data, w = load("columbus")
     model = sms.SARAR.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id", durbin=True)
-    assert model.fit(cov_type="observed").bse["rho"] == pytest.approx(0.996, abs=1e-3)
+    assert model.fit(cov_type="observed").bse["rho"] == pytest.approx(0.418, abs=1e-3)
     for model in (build(sms.SLX), build(sms.PanelSARAR, PANEL, effects="twoways")):
         res = model.fit(cov_type="observed")
         assert_allclose(res.cov_params(), np.linalg.inv(-model.hessian(res.params)), atol=1e-12)

@@ -124,7 +124,7 @@ def test_an_indefinite_covariance_is_reported():
         ({"coords": POINTS[1:], "k": 5}, "149 rows, which do not match"),
         ({"coords": DATA, "k": 5}, "Give two"),
         ({"coords": np.where(POINTS > 0.99, np.nan, POINTS), "k": 5}, "missing or infinite"),
-        ({"coords": ["east", "north"], "k": 5}, "not column names"),
+        ({"coords": ["east", "up"], "k": 5}, "the data did not have"),
         ({"weights": MATRIX}, "row-standardised"),
         ({"weights": 5 * DISTANCES}, "not a kernel"),
         ({"weights": TRIANGULAR + np.diag(np.arange(N))}, "not a kernel"),

@@ -249,7 +249,7 @@ def test_an_irrelevant_instrument():
 @pytest.mark.parametrize(
     "model, options, message",
     [
-        (sms.SpatialLagGMM, {"cov_type": "HC3"}, "'HC3' is not known"),
+        (sms.SpatialLagGMM, {"cov_type": "HC4"}, "'HC4' is not known"),
         (sms.SpatialLagGMM, {"cov_kwds": {"k": 4}}, "applies only to cov_type='HAC'"),
         (sms.SARARGMM, {"cov_type": "HAC"}, "is for SpatialLagGMM"),
         (sms.SARARGMM, {"cov_type": "robust"}, "'robust' is not known"),

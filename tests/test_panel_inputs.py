@@ -185,7 +185,7 @@ def test_a_hub_is_refused_where_it_would_need_a_dense_matrix():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cov_type": "HC0"}, "cov_type='HC0' is not known"),
+        ({"cov_type": "HAC"}, "cov_type='HAC' is not known"),
         ({"maxlags": 2}, "maxlags applies only"),
         ({"cov_type": "driscoll-kraay", "maxlags": 4}, "below the number of periods"),
         ({"cov_type": "driscoll-kraay", "maxlags": -1}, "whole number"),
