@@ -27,11 +27,12 @@ def test_both_encodings_of_an_accent_are_one_id():
         sms.Weights(W, [*NAMES[:5], decomposed("Chocó")])
 
 
-def test_a_panel_may_mix_the_encodings():
+@pytest.mark.parametrize("labelled", [True, False])
+def test_a_panel_may_mix_the_encodings(labelled):
     w = W.subset(sorted(NAMES))
     data = sms.simulate(w, {"x": 1.0, "rho": 0.3}, periods=6, rng=0)
     mixed = data.assign(id=data["id"].where(data.t < 4, data["id"].map(decomposed)))
-    options = {"w": w, "entity": "id", "time": "t"}
+    options = {"w": w if labelled else w.sparse, "entity": "id", "time": "t"}
     fits = [sms.PanelLag.from_formula("y ~ x", d, **options).fit() for d in (data, mixed)]
     assert_allclose(fits[0].params, fits[1].params)
 

@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import counted, some, warn
+from .._foreign import as_pandas, is_foreign, without_arrow
 from .._typing import Array, Sparse
 from ..weights.core import Weights, as_weights
-from ..weights.ids import as_labels, locate_all, permutation_of
+from ..weights.ids import as_labels, locate, locate_all, permutation_of, unique_ids
 from ..weights.matching import NO_INDEX, resolve_labels
 from ..weights.standardize import standardized
 from .layout import Layout
@@ -41,7 +42,7 @@ def panel_keys(table: pd.DataFrame, entity: Any, time: Any) -> tuple[pd.Index, p
             given = table[given]
         elif isinstance(given, str) and given in table.index.names:
             given = table.index.get_level_values(given)
-        given = _plain_key(given)
+        given = as_pandas(given).array if is_foreign(given) else without_arrow(given)
         labels = resolve_labels(given, table, argument)
         if isinstance(getattr(given, "dtype", None), pd.CategoricalDtype) and given.dtype.ordered:
             labels = pd.CategoricalIndex(given)
@@ -50,14 +51,6 @@ def panel_keys(table: pd.DataFrame, entity: Any, time: Any) -> tuple[pd.Index, p
             raise ValueError(f"{argument} is missing in the rows {rows}. Fill it in or drop them.")
         keys.append(labels)
     return keys[0], keys[1]
-
-
-def _plain_key(key: Any) -> Any:
-    """A Polars or Arrow column in pandas' own types, which keep any order of its categories."""
-    if isinstance(getattr(key, "dtype", None), pd.ArrowDtype):
-        values = key.array.__arrow_array__().to_pandas()
-        return values.set_axis(key.index) if isinstance(key, pd.Series) else values.array
-    return key.to_pandas().array if hasattr(key, "to_pandas") and np.ndim(key) == 1 else key
 
 
 def _natural_order(entities: pd.Index) -> pd.Index:
@@ -147,7 +140,7 @@ class Panel(Layout):
             positions = locate_all(labels, self._full._labels, "entity", "the weights")
         else:
             present = all_entities if len(labels) < self._full.n else all_entities[self.rows]
-            appearing = present.unique()
+            appearing = unique_ids(present)
             if len(appearing) != self._full.n:
                 raise ValueError(
                     f"The sizes differ: the panel has {counted(len(labels), 'entity', 'entities')} "
@@ -161,7 +154,7 @@ class Panel(Layout):
                     f"sorted order ({some(ordered, 3)}), which is not the order in which they "
                     "first appear. Label the weights, as Weights(w, ids=...), to be sure."
                 )
-            positions = ordered.get_indexer(labels)
+            positions = locate(labels, ordered)
         self._units, first, inverse = np.unique(positions, return_index=True, return_inverse=True)
         self.entities: pd.Index = labels[first]
         self.entity_codes: Array = inverse[codes]

@@ -60,6 +60,12 @@ def check_unique(labels: pd.Index, owner: str, remedy: str = "Give each unit one
         raise ValueError(f"{owner} has repeated ids: {some(repeated)}. {remedy}")
 
 
+def unique_ids(labels: pd.Index) -> pd.Index:
+    """Each id once, in the order and the spelling in which it first appears."""
+    distinct = labels.unique()
+    return distinct[~_keys(as_labels(distinct)).duplicated()]
+
+
 def locate(labels: pd.Index, known: pd.Index) -> Array:
     """The position of each label among the unique ids ``known``, or -1."""
     keys, known_keys = _keys(labels), _keys(known)
