@@ -5,16 +5,18 @@ from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodModel
 
 from .._checks import check_count, check_flags
 from .._progress import progress_bar
 from .._typing import Array
-from ..estimation.covariance import Covariance, Observed
+from ..estimation.covariance import Covariance, Nonrobust, Observed
 from ..estimation.estimate import Estimate, search_problems
 from ..estimation.likelihood import covariance_from_root, positive_root
 from ..estimation.profile import ProfileLikelihood
+from ..estimation.reml import reml_estimate, small_sample_notes
 from .model import SpatialModel
 from .results import LikelihoodResults, Options
 from .specification import Specification
@@ -68,13 +70,21 @@ class GaussianModel(SpatialModel, LikelihoodModel):
         exact: bool,
         maxiter: int,
         disp: bool,
+        reml: bool = False,
     ) -> Estimate:
-        check_flags(exact=exact)
+        check_flags(exact=exact, reml=reml)
+        if reml and not isinstance(covariance, Nonrobust):
+            raise ValueError(
+                f"cov_type={covariance.name!r} cannot go with reml=True, whose intervals come from "
+                "the likelihood of independent errors with one variance. Leave out one of the two."
+            )
         check_count("maxiter", maxiter)
         likelihood, start = self._likelihood, None
         if start_params is not None:
             start = likelihood.theta(self._checked_params(start_params))
         with progress_bar(disp, type(self).__name__) as tick:
+            if reml:
+                return reml_estimate(likelihood, self._spatial_names, start, exact, maxiter, tick)
             maximum = likelihood.maximize(start, exact, maxiter, tick)
             params = likelihood.params_at(maximum.theta)
             cov = self._cov_params(params, covariance)
@@ -92,10 +102,28 @@ class GaussianModel(SpatialModel, LikelihoodModel):
 
 
 class GaussianResults(LikelihoodResults):
-    """Results that say whether the log-determinant was approximated."""
+    """Results of maximum likelihood, or of the adjusted likelihood with its distribution."""
+
+    _column_sizes: tuple[str, ...] = ()  # tell the regressors of adjusted likelihoods apart
 
     def __init__(
         self, model: SpatialModel, estimate: Estimate, covariance: Covariance, options: Options
     ) -> None:
         super().__init__(model, estimate, covariance, options)
         self.approximate = estimate.approximate
+        if estimate.distribution is not None:
+            self._method = "REML"
+            self._column_sizes = tuple(sorted(f"{s:.9g}" for s in np.sum(model.exog**2, axis=0)))
+
+    def _specify(self) -> Specification:
+        declared = super()._specify()
+        if self._distribution is None:
+            return declared
+        kind = ("adjusted", declared.likelihood, declared.spatial_names, self._column_sizes)
+        return replace(declared, likelihood=kind, profile=None)
+
+    def _notes(self) -> list[str]:
+        notes, spec = super()._notes(), self._specify()
+        if spec.profile is None or not self.converged:
+            return notes
+        return notes + small_sample_notes(spec.profile(), spec.spatial_names, self.params, self.bse)

@@ -22,12 +22,14 @@ from .._compat import cache_readonly, keeping_cached_numbers, register_row_data,
 from .._saved import Saved, check_format
 from .._typing import Array, Seed
 from ..estimation.covariance import Covariance, SpatialHAC, covariance_type
+from ..estimation.distribution import Distribution
 from ..estimation.estimate import Estimate, warn_of
 from ..output.tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
 from ..postestimation.bootstrap import Bootstrap, bootstrap
 from ..postestimation.impacts import Impacts, linear_impacts
 from ..weights.core import Weights
 from .model import SpatialModel
+from .specification import Specification
 
 Facts: TypeAlias = list[tuple[str, str]]
 Options: TypeAlias = Mapping[str, object]
@@ -64,6 +66,7 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
     _method = "Maximum likelihood"
     _fit_options: Options
     _kept_summary: tuple[Facts, Facts, list[str]] | None = None
+    _distribution: Distribution | None = None  # of a fit with reml=True
     _is_optimum = True  # the bootstrap keeps a maximum at the edge, or it would lose a tail
     model: SpatialModel
     params: Array
@@ -81,6 +84,10 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
     def _labelled(self) -> wrapper.ResultsWrapper:
         """These results as ``fit`` returns them."""
         return SpatialResultsWrapper(self)
+
+    def _specify(self) -> Specification:
+        """What the model declares, as far as it holds for this fit."""
+        return self.model._specify()
 
     @property
     def _is_maximum(self) -> bool:
@@ -344,12 +351,40 @@ class SpatialResults(SpatialResultsMixin):
         if covariance.repeat:
             self._fit_options |= {"cov_kwds": covariance.repeat}
         self._fit_notes = estimate.summary_notes
+        self._distribution = estimate.distribution
         register_row_data(self, "trend", "reduced_form")
 
     @cache_readonly
     def fittedvalues(self) -> Array:
         """The response minus ``resid``."""
         return self.model.endog - self.resid
+
+    @cache_readonly
+    def pvalues(self) -> Array:
+        """Two-sided p-values; with ``reml=True``, from the adjusted likelihood's distribution."""
+        if self._distribution is None:
+            return super().pvalues
+        return self._distribution.pvalues()
+
+    def conf_int(self, alpha: float = 0.05, *args: Any, **kwargs: Any) -> Array:
+        """Confidence intervals; with ``reml=True``, from the adjusted likelihood's distribution.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The lower and upper limit of each parameter.
+        """
+        if self._distribution is None:
+            return super().conf_int(alpha, *args, **kwargs)
+        if args or kwargs:
+            raise TypeError("With reml=True conf_int takes only alpha. Select rows of its result.")
+        check_alpha(alpha)
+        return self._distribution.conf_int(alpha)
 
     def _notes(self) -> list[str]:
         if self.converged:

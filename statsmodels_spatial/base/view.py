@@ -109,6 +109,7 @@ class FitView(ModelView, ABC):
     llf_error = 0.0  # the standard error of a simulated ``llf``
     variance_ratio = 0.0  # the variance of random effects over that of the innovations
     has_offset = False
+    is_reml = False
     converged: bool
 
     def __init__(self, results: LikelihoodModelResults, spec: Specification) -> None:
@@ -134,6 +135,10 @@ class FitView(ModelView, ABC):
     def latent_index(self) -> Array:
         """Of a binary response: the index whose distribution function is the probability."""
         return np.asarray(self._model.predict(self.params, which="linear"))
+
+    def refuse_reml(self, function: str, remedy: str = "Fit the model without it.") -> None:
+        if self.is_reml:
+            raise ValueError(f"{function} needs maximum likelihood, not reml=True. {remedy}")
 
     def estimates(self) -> Array:
         """The estimates, standard errors and p-values, as columns."""
@@ -182,7 +187,8 @@ class SpatialFitView(FitView):
     _results: SpatialResultsMixin
 
     def __init__(self, results: SpatialResultsMixin) -> None:
-        super().__init__(results, results.model._specify())
+        super().__init__(results, results._specify())
+        self.is_reml = results._distribution is not None
         self.is_maximum, self.llf_error = results._is_maximum, results._llf_error
         self.variance_ratio = results._variance_ratio
         self.converged = results.converged if isinstance(results, SpatialResults) else True

@@ -10,6 +10,7 @@ from .._typing import Array
 from ..exceptions import ConvergenceWarning
 from ..linalg.maximize import Maximum
 from ..linalg.operator import Operator
+from .distribution import Distribution
 
 SEARCH_FAILED = (
     "The search for the maximum likelihood did not converge. Raise maxiter, or give start_params."
@@ -35,6 +36,7 @@ class Estimate:
     llf: float = np.nan
     approximate: bool = False  # whether the log-determinant is
     is_optimum: bool = False  # in spite of problems, as is a maximum at the edge
+    distribution: Distribution | None = None  # that of an adjusted likelihood
 
     @property
     def converged(self) -> bool:

@@ -38,26 +38,38 @@ class Likelihood:
         self._plain = r[:, :width]
         self._lagged = r[:, width:] if self.has_error else np.zeros_like(r)
 
-    def _filtered_factor(self, lambdas: Array) -> Array:
+    def factors(self, lambdas: Array) -> Array:
         """For each lambda, R of B [X, Wy, y]."""
         if not self.has_error:
             return self._plain[None]
         return r_factor(self._plain - lambdas[:, None, None] * self._lagged)
 
-    def profile(self, points: Array) -> Array:
-        """The value at each row of spatial parameters, with b and the variance at their best."""
-        lambdas, which = np.zeros(1), np.zeros(len(points), dtype=int)
-        if self.has_error:
-            lambdas, which = np.unique(points[:, -1], return_inverse=True)
-        r = self._filtered_factor(lambdas)[:, self.k :, self.k :][which]
+    def distinct_lambdas(self, points: Array) -> tuple[Array, Array]:
+        """Those among the rows of spatial parameters, and the position of each row's."""
+        if not self.has_error:
+            return np.zeros(1), np.zeros(len(points), dtype=int)
+        return np.unique(points[:, -1], return_inverse=True)
+
+    def ssr_from(self, factors: Array, which: Array, points: Array) -> Array:
+        """``ssr``, given the ``factors`` of the ``distinct_lambdas``."""
+        r = factors[:, self.k :, self.k :][which]
         ssr = r[:, -1, -1] ** 2
         if self.has_lag:
             ssr = ssr + (r[:, 0, 1] - points[:, 0] * r[:, 0, 0]) ** 2
-        return gaussian_loglike(np.maximum(ssr, np.finfo(float).tiny), self.nobs)
+        return np.maximum(ssr, np.finfo(float).tiny)
+
+    def ssr(self, points: Array) -> Array:
+        """The least sum of squares at each row of spatial parameters."""
+        lambdas, which = self.distinct_lambdas(points)
+        return self.ssr_from(self.factors(lambdas), which, points)
+
+    def profile(self, points: Array) -> Array:
+        """The value at each row of spatial parameters, with b and the variance at their best."""
+        return gaussian_loglike(self.ssr(points), self.nobs)
 
     def params_at(self, theta: Array) -> Array:
         """The best coefficients for ``theta``, followed by ``theta``."""
-        r = self._filtered_factor(theta[-1:])[0, : self.k]
+        r = self.factors(theta[-1:])[0, : self.k]
         target = r[:, -1] - (theta[0] * r[:, -2] if self.has_lag else 0)
         return np.append(solve_triangular(r[:, : self.k], target) if self.k else [], theta)
 

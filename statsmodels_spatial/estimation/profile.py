@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from .._typing import Array
 from ..linalg.maximize import Maximum, maximize
 from ..linalg.operator import Operator
+from .adjusted import AdjustedLikelihood
 from .likelihood import Likelihood
 
 
@@ -19,6 +21,8 @@ class ProfileLikelihood(ABC):
 
     operators: Sequence[Operator]
     periods: int
+    # Why ``fit(reml=True)`` is refused, with the remedy; None if there is ``_adjust``.
+    reml_obstacle: str | None = "is not available for this model. Leave it out."
 
     @abstractmethod
     def profile(self, points: Array) -> Array:
@@ -42,6 +46,16 @@ class ProfileLikelihood(ABC):
     @abstractmethod
     def information_root(self, params: Array) -> Array:
         """A matrix F such that F'F is the information."""
+
+    def _adjust(self) -> AdjustedLikelihood:
+        raise NotImplementedError
+
+    @cached_property
+    def adjusted(self) -> AdjustedLikelihood:
+        """This likelihood, adjusted for the estimation of the coefficients."""
+        if self.reml_obstacle:
+            raise ValueError(f"reml=True {self.reml_obstacle}")
+        return self._adjust()
 
     def theta(self, params: Array) -> Array:
         return params[len(params) - len(self.operators) :]

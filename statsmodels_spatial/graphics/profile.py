@@ -47,6 +47,7 @@ def plot_profile(
     fit = view_of(results).with_data()
     needs = "a lag, error, Durbin or SARAR model, or a static panel, fitted by maximum likelihood"
     fit.require("plot_profile", needs, response="continuous", methods=["likelihood"], dynamic=False)
+    fit.refuse_reml("plot_profile")
     assert fit.spec.profile
     check_alpha(alpha)
     if not span > 0:

@@ -7,8 +7,10 @@ import numpy as np
 
 from .._typing import Array
 from ..data.fixed_effects import FixedEffects, as_rows
+from ..estimation.adjusted import AdjustedLikelihood
 from ..estimation.covariance import Covariance, DriscollKraay
 from ..estimation.likelihood import Likelihood, information_root
+from ..estimation.removed_trace import RemovedTrace
 from ..estimation.score_forms import ScoreForms
 from ..linalg.maximize import Maximum, maximize
 from ..linalg.qr import r_factor, triangular_factor
@@ -38,6 +40,17 @@ class FixedLikelihood(PanelLikelihood):
         self._n_dummies = self.plain.shape[1] - sample.grid.shape[2]
         error_lag = self.lagged if sample.has_error else None
         self._core = Likelihood(self.plain, error_lag, sample.has_lag, self.nobs)
+        self.reml_obstacle = _reml_obstacle(sample, fixed, corrected)
+
+    def _adjust(self) -> AdjustedLikelihood:
+        sample, removed = self.sample, None
+        if sample.has_lag and sample.k:
+            exog = self._fixed.remove(sample.grid[..., : sample.k]).swapaxes(0, 1)
+            error = sample.operator if sample.has_error else None
+            removed = RemovedTrace(exog, sample.operator, error, centred=self._fixed.time)
+        return AdjustedLikelihood(
+            self._core, self.operators, removed, self.periods, self._n_dummies, self._lost
+        )
 
     def _with_time_dummies(self, grids: list[Array]) -> list[Array]:
         """Filtered time dummies move with lambda in the plane of 1 and W 1, so they stay as
@@ -177,3 +190,16 @@ class FixedLikelihood(PanelLikelihood):
         if isinstance(covariance, DriscollKraay):
             return covariance.variance(self.period_scores(params)) / self.scale(params) ** 2
         return self.cluster_scores(params, covariance).variance() / self.scale(params) ** 2
+
+
+def _reml_obstacle(sample: Sample, fixed: FixedEffects, corrected: bool) -> str | None:
+    if fixed and not corrected:
+        return "includes the correction for the fixed effects. Leave out bias_correction=False."
+    if fixed.time and sample.has_lag and sample.has_error:
+        sums = sample.operator.matrix.sum(axis=1)
+        if np.ptp(sums) > 2e-3 * np.abs(sums).max():  # more than rounding
+            return (
+                "with time effects, a lag and spatial errors needs row-standardised weights "
+                "without islands. Use such weights, or leave reml out."
+            )
+    return None

@@ -13,6 +13,10 @@ from .sample import Effects, Sample
 class PanelLikelihood(ProfileLikelihood):
     """``nobs`` counts the independent observations, which a transformation may have reduced."""
 
+    reml_obstacle: str | None = (
+        "does not cover random effects. Use fixed effects, or leave reml out."
+    )
+
     def __init__(self, sample: Sample, periods: int, entities: int) -> None:
         self.sample, self.operators = sample, sample.operators
         self.periods, self.nobs = periods, periods * entities

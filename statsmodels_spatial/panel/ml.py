@@ -118,6 +118,7 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         start_params: Any = None,
         *,
         bias_correction: bool = True,
+        reml: bool = False,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, object] | None = None,
         maxlags: int | None = None,
@@ -136,6 +137,10 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
             Remove fixed effects by Lee and Yu's transformation. False gives the regression with
             dummies, whose standard errors are too small and whose spatial parameters are biased
             by time effects.
+        reml : bool
+            Adjust the likelihood for the estimation of the coefficients, which matters in small
+            samples. ``conf_int``, ``pvalues``, ``summary`` and ``impacts`` then use its
+            distribution. It needs fixed effects or none, and the default ``cov_type``.
         cov_type : {"nonrobust", "observed", "cluster", "driscoll-kraay", "HC0", ..., "HC3"}
             "cluster" allows any variances, and any correlation over time, in the innovations of
             each of many entities. "driscoll-kraay" also allows correlation between entities, but
@@ -166,10 +171,11 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
             # The results get a model whose methods agree with them, and this one stays as it is.
             model = self._with_endog(self.endog)
             model._corrected = corrected
-        estimate = model._maximize(start_params, covariance, exact, maxiter, disp)
-        estimate = replace(estimate, notes=model._correction_notes())
+        estimate = model._maximize(start_params, covariance, exact, maxiter, disp, reml)
+        estimate = replace(estimate, notes=estimate.notes + model._correction_notes())
         options = {
             "bias_correction": bias_correction,
+            "reml": reml,
             "maxlags": maxlags,
             "use_t": use_t,
             "exact": exact,

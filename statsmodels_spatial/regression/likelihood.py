@@ -4,14 +4,18 @@ import numpy as np
 
 from .._typing import Array
 from ..base.specification import SpatialTerm
+from ..estimation.adjusted import AdjustedLikelihood
 from ..estimation.covariance import Clustered, Covariance
 from ..estimation.likelihood import Likelihood, information_root
 from ..estimation.profile import RegressionLikelihood
+from ..estimation.removed_trace import RemovedTrace
 from ..estimation.score_forms import ScoreForms
 
 
 class CrossSectionLikelihood(RegressionLikelihood):
     """That of e = B (A y - X b), with a lag, spatial errors or both."""
+
+    reml_obstacle = None
 
     def __init__(
         self, endog: Array, exog: Array, lag: SpatialTerm | None, error: SpatialTerm | None
@@ -20,6 +24,13 @@ class CrossSectionLikelihood(RegressionLikelihood):
         block = np.column_stack([exog, lag.lag(endog), endog] if lag else [exog, endog])
         core = Likelihood(block, error.lag(block) if error else None, lag is not None, len(endog))
         super().__init__(core, [term.operator for term in (lag, error) if term])
+
+    def _adjust(self) -> AdjustedLikelihood:
+        removed = None
+        if self._lag and self._core.k:
+            error = self._error.operator if self._error else None
+            removed = RemovedTrace(self._exog[:, None], self._lag.operator, error)
+        return AdjustedLikelihood(self._core, self.operators, removed)
 
     def _filtered(self, params: Array, values: Array) -> Array:
         return self._error.filter(params, values) if self._error else values

@@ -82,6 +82,7 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         self,
         start_params: Any = None,
         *,
+        reml: bool = False,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, object] | None = None,
         use_t: bool = False,
@@ -95,6 +96,10 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         ----------
         start_params : array_like, optional
             Climb from here. By default the whole interval is searched for the highest mode.
+        reml : bool
+            Adjust the likelihood for the estimation of the coefficients, which matters in small
+            samples. ``conf_int``, ``pvalues``, ``summary`` and ``impacts`` then use its
+            distribution. It needs the default ``cov_type``.
         cov_type : {"nonrobust", "observed", "HC0", "HC1", "HC2", "HC3", "cluster"}
             The inverse of the expected or of the observed information; a sandwich that allows
             independent errors of any distribution and unequal variances; or one by clusters.
@@ -115,8 +120,8 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         SpatialMLResults
         """
         covariance = self._covariance(cov_type, cov_kwds=cov_kwds)
-        estimate = self._maximize(start_params, covariance, exact, maxiter, disp)
-        options = {"use_t": use_t, "exact": exact, "maxiter": maxiter}
+        estimate = self._maximize(start_params, covariance, exact, maxiter, disp, reml)
+        options = {"reml": reml, "use_t": use_t, "exact": exact, "maxiter": maxiter}
         return SpatialMLResults(self, estimate, covariance, options)._labelled()
 
 

@@ -28,7 +28,8 @@ class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
     params, bse, tvalues, pvalues
         The coefficients, then ``rho`` and ``lambda``.
     scale : float
-        The maximum likelihood estimate of the variance of the innovations.
+        The variance of the innovations: their sum of squares over n or, with ``reml=True``, over
+        n less the number of coefficients.
     converged : bool
     approximate : bool
         Whether the log-determinant was approximated, which happens only above 100,000 regions.
@@ -45,9 +46,8 @@ class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
     ) -> None:
         super().__init__(model, estimate, covariance, options)
         self._title = model._title
-        self._llf_ols = float(
-            model._likelihood.profile(np.zeros((1, len(model._spatial_terms))))[0]
-        )
+        likelihood = model._likelihood.adjusted if self._distribution else model._likelihood
+        self._llf_ols = float(likelihood.profile(np.zeros((1, len(model._spatial_terms))))[0])
 
     @cache_readonly
     def resid(self) -> Array:
@@ -60,11 +60,19 @@ class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
         return squared_correlation(self.model.endog, self.fittedvalues)
 
     @property
+    def _null_model(self) -> str:
+        return "SLX by OLS" if self.model._columns.spatial_lags else "OLS"
+
+    @property
     def lr_ols(self) -> HypothesisTest:
-        """The likelihood ratio test against OLS on the same regressors, Durbin terms included."""
+        """The likelihood ratio test against least squares on the same regressors.
+
+        That model is SLX if there are Durbin terms. With ``reml=True`` both likelihoods are
+        adjusted.
+        """
         names = self.model._spatial_names
         return HypothesisTest._chi2(
-            "Likelihood ratio test against OLS",
+            f"Likelihood ratio test against {self._null_model}",
             " = ".join([*names, "0"]),
             2 * (self.llf - self._llf_ols),
             len(names),
@@ -75,6 +83,6 @@ class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
             ("Pseudo R-squared", f"{self.prsquared:.3f}"),
             *self._likelihood_facts(),
             ("Scale", number(self.scale)),
-            ("LR test vs OLS", f"{self.lr_ols.statistic:.3f}"),
+            (f"LR test vs {self._null_model}", f"{self.lr_ols.statistic:.3f}"),
             ("Prob (LR)", f"{self.lr_ols.pvalue:.3g}"),
         ]

@@ -225,6 +225,7 @@ def lm_error_test(
         terms=("rho",),
         panel=False,
     )
+    fit.refuse_reml("lm_error_test")
     weights, e = matched_weights(fit, w, ids, standardize), fit.resid
     if fit.spec.profile:
         variance = _likelihood_variance(fit, fit.spec.profile, weights)

@@ -62,6 +62,11 @@ def _maximized(results: Fit) -> FitView:
     remedy = "Fit the model without spatial terms by one of those two."
     needs = "spatial models, OLS and Probit"
     fit.require("lr_test", needs, remedy, methods=["likelihood", "least squares"])
+    fit.refuse_reml(
+        "lr_test",
+        "Adjusted likelihoods cannot be compared between models. Fit both without it, or read the "
+        "pvalues of the larger model.",
+    )
     if not fit.is_maximum:
         raise ValueError(
             f"The corrected, penalised or constrained estimates of {fit.name} do not maximise its "
