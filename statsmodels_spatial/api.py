@@ -26,11 +26,13 @@ from .simulation import simulate
 from .stats.comparison import compare
 from .stats.lagrange import lm_error_test, lm_tests
 from .stats.likelihood_ratio import lr_test
+from .stats.local import local_moran
 from .stats.moran import moran_test
 from .stats.panel_dependence import baltagi_song_koh_tests, panel_lm_tests, pesaran_cd_test
 from .stats.panel_effects import effects_lr_test
 from .stats.probit import probit_dependence_tests
 from .stats.quadrants import moran_quadrants
+from .stats.report import diagnostics
 from .stats.residuals import breusch_pagan_test, normality_test
 from .stats.specification import common_factor_test, hausman_test, slx_f_test
 from .weights.builders import (
@@ -77,6 +79,7 @@ __all__ = [
     "conley",
     "contiguity_weights",
     "datasets",
+    "diagnostics",
     "distance_band_weights",
     "effects_lr_test",
     "hausman_test",
@@ -85,6 +88,7 @@ __all__ = [
     "lattice_weights",
     "lm_error_test",
     "lm_tests",
+    "local_moran",
     "lr_test",
     "moran_quadrants",
     "moran_test",

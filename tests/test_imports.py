@@ -70,7 +70,7 @@ def test_imports_point_down_and_no_family_imports_another():
 
 
 def test_tests_and_plots_know_a_fit_only_through_its_view():
-    private_to_weights_and_tests = {"_matrix", "_origin", "_chi2", "_normal"}
+    private_to_weights_and_tests = {"_matrix", "_labels", "_origin", "_chi2", "_normal"}
     of_families = {
         node.name
         for _, tree in modules("regression", "panel", "dynamic", "discrete")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._checks import check_count
 from .._foreign import as_pandas
@@ -14,11 +15,15 @@ from ..base.view import is_fit
 from ..exceptions import SpatialWarning
 from ..output import canvas
 from ..stats.fitted import matched_weights
+from ..stats.local import NOT_SIGNIFICANT, LocalMoran
 from ..stats.moran import moran_test
 from ..stats.quadrants import moran_quadrants
+from ._classes import CLUSTER_COLORS
 from ._names import names_of
 
 _FONT_SIZE = 8
+_AXIS_NAMES = {"the residuals": "Residual", "the variable": "Value"}
+_Groups = list[tuple[Array, str, str]]  # a mask of the points, their colour and their label
 
 
 def plot_moran(
@@ -37,11 +42,13 @@ def plot_moran(
     Parameters
     ----------
     x : array_like or results
-        A variable, or a fitted cross-section model, whose residuals are used.
+        A variable, or a fitted cross-section model, whose residuals are used; or the result of
+        ``local_moran``, whose significant regions are coloured as on its map.
     w, ids, standardize, missing
         As in ``moran_test``. For a spatial model ``w`` defaults to the model's own.
     max_labels : int
-        How many outliers to label. Those that lower Moran's I most come first.
+        How many outliers to label. Those that lower Moran's I most come first. Of
+        ``local_moran``, the significant regions with the lowest p-values are labelled.
     names : dict or Series, optional
         The text to show in place of each id: by id, or as a column of the data.
     ax : Axes, optional
@@ -58,37 +65,61 @@ def plot_moran(
     spatial association. In *Spatial Analytical Perspectives on GIS*. Taylor and Francis.
     """
     check_count("max_labels", max_labels, 0)
-    table = moran_quadrants(x, w, ids=ids, standardize=standardize, missing=missing)
+    name: object
+    if isinstance(x, LocalMoran):
+        if w is not None or ids is not None or (standardize, missing) != ("auto", "raise"):
+            raise ValueError("Pass w, ids, standardize and missing to local_moran, not its plot.")
+        table, name = x.summary_frame(), _AXIS_NAMES.get(x.name, x.name)
+        title = f"Moran's I = {x.statistic:.3f}\n({x.criterion})"
+        groups, notable = _by_cluster(table)
+    else:
+        table = moran_quadrants(x, w, ids=ids, standardize=standardize, missing=missing)
+        name = "Residual" if is_fit(x) else getattr(as_pandas(x), "name", None)
+        title = _title(x, w, ids, standardize, missing)
+        groups, notable = _by_quadrant(table)
     texts = names_of(table["id"], names)
-    title = _title(x, w, ids, standardize, missing)
     ax = canvas.axes(ax, (6, 5.6))
     value, lag = table["value"].to_numpy(), table["lag"].to_numpy()
-    outlier, island = table["outlier"].to_numpy(), (table["quadrant"] == "island").to_numpy()
     handles = []
-    for chosen, color, label in (
-        (~outlier & ~island, canvas.BLUE, "like its neighbours"),
-        (outlier, canvas.RED, "spatial outlier"),
-        (island, canvas.GREY, "island"),
-    ):
+    for chosen, color, label in groups:
         if chosen.any():
             canvas.scatter(ax, value[chosen], lag[chosen], len(table), color=color)
             handles.append(canvas.key(label, color=color, marker="o", ms=4, linestyle=""))
     start, end = draw_slope(ax, value, lag).get_xydata()
-    name = "Residual" if is_fit(x) else getattr(as_pandas(x), "name", None)
     ax.set_xlabel(f"{'Value' if name is None else name}, less its mean", **canvas.LITERAL)
     ax.set_ylabel("Spatial lag")
     ax.set_title(title, **canvas.LITERAL)
     ax.margins(0.08)
     canvas.legend_below(ax, handles)
 
-    labelled = np.flatnonzero(outlier)[
-        np.argsort((value * lag)[outlier], kind="stable")[:max_labels]
-    ]
+    labelled = notable[:max_labels]
     if len(table) > 1000:  # the dots are too faint to point at
-        ax.plot(value[labelled], lag[labelled], "o", color=canvas.RED, markersize=3)
+        color = "black" if isinstance(x, LocalMoran) else canvas.RED
+        ax.plot(value[labelled], lag[labelled], "o", color=color, markersize=3)
     marks = np.vstack([np.column_stack([value, lag]), np.linspace(start, end, 200)])
     _label(ax, marks, labelled, [str(text) for text in texts[labelled]])
     return canvas.figure_of(ax)
+
+
+def _by_quadrant(table: pd.DataFrame) -> tuple[_Groups, Array]:
+    """The groups of points, and the positions of those worth a label, the foremost first."""
+    outlier, island = table["outlier"].to_numpy(), (table["quadrant"] == "island").to_numpy()
+    groups = [
+        (~outlier & ~island, canvas.BLUE, "like its neighbours"),
+        (outlier, canvas.RED, "spatial outlier"),
+        (island, canvas.GREY, "island"),
+    ]
+    products = (table["value"] * table["lag"]).to_numpy()
+    return groups, np.flatnonzero(outlier)[np.argsort(products[outlier], kind="stable")]
+
+
+def _by_cluster(table: pd.DataFrame) -> tuple[_Groups, Array]:
+    colors = CLUSTER_COLORS | {NOT_SIGNIFICANT: "0.75"}  # the map's is too pale for a dot
+    kinds = sorted(colors, key=lambda kind: kind != NOT_SIGNIFICANT)  # these go underneath
+    groups = [((table["cluster"] == kind).to_numpy(), colors[kind], kind) for kind in kinds]
+    significant = ~table["cluster"].isin([NOT_SIGNIFICANT, "island"]).to_numpy()
+    order = np.lexsort((-table["statistic"].abs(), table["pvalue"]))
+    return groups, order[significant[order]]
 
 
 def draw_slope(ax: Any, value: Array, lag: Array) -> Any:

@@ -20,7 +20,7 @@ from .fitted import matched_weights
 from .least_squares import least_squares
 from .variable import centered, variable_with_weights
 
-_ALTERNATIVES = {"two-sided": "two-sided", "greater": "positive", "less": "negative"}
+ALTERNATIVES = {"two-sided": "two-sided", "greater": "positive", "less": "negative"}
 _METHODS = {"normal": "normality", "randomization": "randomisation", "permutation": "permutation"}
 
 
@@ -60,7 +60,7 @@ class MoranTest(HypothesisTest):
             ["Variance", number(self.variance, 6)],
             ["z", number(self.zvalue)],
             ["Inference", _METHODS[self.method] + draws],
-            ["Alternative", _ALTERNATIVES[self.alternative]],
+            ["Alternative", ALTERNATIVES[self.alternative]],
             ["P-value", f"{self.pvalue:.4g}"],
         ]
 
@@ -123,7 +123,7 @@ def moran_test(
     """
     fitted = is_fit(x)
     method = _chosen_method(method, permutations, fitted)
-    check_option("alternative", alternative, tuple(_ALTERNATIVES))
+    check_option("alternative", alternative, tuple(ALTERNATIVES))
     if fitted:
         fit = view_of(x)
         basis, z = least_squares("moran_test", fit)
@@ -238,6 +238,12 @@ def _one_permutation(
     return _ratio(matrix, shuffled if basis is None else residuals(shuffled, basis))
 
 
+def tail_counts(simulated: Array, observed: Array | float, slack: Array | float) -> Array:
+    """How many rows of ``simulated`` are at least, and at most, ``observed``; ties are in both."""
+    tails = simulated >= observed - slack, simulated <= observed + slack
+    return np.array([tail.sum(axis=0) for tail in tails])
+
+
 def _pvalue(
     statistic: float, expected: float, variance: float, simulated: Array | None, alternative: str
 ) -> float:
@@ -246,7 +252,7 @@ def _pvalue(
         greater, less = special.ndtr(signs * (expected - statistic) / np.sqrt(variance))
     else:
         # The data are one of the arrangements, and ties count whatever the rounding.
-        as_extreme = np.outer(simulated - statistic, signs) >= -1e-9 * np.sqrt(variance)
-        greater, less = (1 + as_extreme.sum(axis=0)) / (1 + len(simulated))
+        as_extreme = tail_counts(simulated, statistic, 1e-9 * np.sqrt(variance))
+        greater, less = (1 + as_extreme) / (1 + len(simulated))
     both = min(1.0, 2 * min(greater, less))
     return float({"greater": greater, "less": less, "two-sided": both}[alternative])

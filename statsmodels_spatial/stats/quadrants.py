@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..base.statsmodels_view import view_of
 from ..base.view import is_fit
+from ..weights.core import Weights
 from .fitted import matched_weights
 from .variable import centered, variable_with_weights
 
@@ -37,21 +38,30 @@ def moran_quadrants(
         weights, ``value`` the deviation from the mean and ``lag`` the spatial lag of that.
         ``quadrant`` gives their signs, as "high-high", "low-high", "low-low" or "high-low" (zero
         is low), or is "island". ``outlier`` marks the regions where the signs are opposite. It
-        describes the data and is not a test.
+        describes the data and is not a test; ``local_moran`` is.
 
     References
     ----------
     Anselin, L. (1996). The Moran scatterplot as an ESDA tool to assess local instability in
     spatial association. In *Spatial Analytical Perspectives on GIS*. Taylor and Francis.
     """
-    if is_fit(x):
-        fit = view_of(x).with_data()
-        remedy = "For a panel pass the residuals of one period, with w= and ids=."
-        fit.require("moran_quadrants", "one residual for each region", remedy, panel=False)
-        values = pd.Series(fit.resid, fit.row_labels)
-        weights = matched_weights(fit, w, ids, standardize)
-    else:
-        values, weights = variable_with_weights(x, w, ids, standardize, missing)
+    return quadrant_table(*values_with_weights("moran_quadrants", x, w, ids, standardize, missing))
+
+
+def values_with_weights(
+    function: str, x: object, w: object, ids: object, standardize: str | None, missing: str
+) -> tuple[pd.Series, Weights]:
+    """A variable or the residuals of a cross-section, and the weights of its rows."""
+    if not is_fit(x):
+        return variable_with_weights(x, w, ids, standardize, missing)
+    fit = view_of(x).with_data()
+    remedy = "For a panel pass the residuals of one period, with w= and ids=."
+    fit.require(function, "one residual for each region", remedy, panel=False)
+    values = pd.Series(fit.resid, fit.row_labels, name="the residuals")
+    return values, matched_weights(fit, w, ids, standardize)
+
+
+def quadrant_table(values: pd.Series, weights: Weights) -> pd.DataFrame:
     z = centered(values.to_numpy())
     lag = weights._matrix @ z
     # Values that equal the mean must not take a side from rounding error.

@@ -132,3 +132,15 @@ def normality_test(results: Fit) -> HypothesisTest:
     residuals. *International Statistical Review* 55, 163-172.
     """
     return jarque_bera(_innovations("normality_test", view_of(results)))
+
+
+def shapiro_wilk_test(fit: FitView) -> HypothesisTest:
+    """Of the innovations of a cross-section."""
+    from scipy.stats import shapiro
+
+    e = _innovations("shapiro_wilk", fit)
+    if not 3 <= len(e) <= 5000:
+        raise ValueError(f"Its p-value holds for 3 to 5,000 residuals, and there are {len(e):,}.")
+    statistic, pvalue = map(float, shapiro(e / e.std()))
+    null = "the innovations are normal"
+    return HypothesisTest("Shapiro-Wilk test", null, statistic, pvalue, distribution="Shapiro-Wilk")
