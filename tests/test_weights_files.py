@@ -249,3 +249,31 @@ def test_what_pandas_writes(tmp_path, name):
     (frame.to_csv if name == "w.csv" else frame.to_excel)(tmp_path / name)
     assert_allclose(sms.read_weights(tmp_path / name).to_frame(), frame, rtol=1e-15)
     pd.testing.assert_index_equal(sms.read_weights(tmp_path / name).ids, frame.index)
+
+
+def test_a_kernel_file(read):
+    kwt = "0 3 a b\n" + "".join(
+        f"{i} {j} {value:>18}\n"
+        for i, j, value in [(1, 1, 1), (1, 2, 0.5), (2, 2, 1), (2, 1, 0.5), (3, 3, 1), (3, 2, 0)]
+    )
+    with pytest.raises(ValueError, match="Line 2 makes 1 its own.*drop_diagonal=True"):
+        read("w.kwt", kwt)
+    pair = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    assert_same(read("w.kwt", kwt, drop_diagonal=True), pair / 2, [1, 2, 3])
+    assert_same(read("w.kwt", kwt, binary=True), pair, [1, 2, 3])
+
+
+def test_listed_zeros_do_not_become_links_in_silence(read):
+    def listing(pairs, value):
+        return "from,to,km\n" + "".join(f"{i},{j},{value * PATH[i][j]}\n" for i, j in pairs)
+
+    pairs = list(np.ndindex(4, 4))
+    half = [(i, j) for i, j in pairs if i < j]
+    for listed, value in [(pairs, 7), (pairs[:-2], 7), (half, 7), ([(0, 1), (1, 2), (2, 3)], 1)]:
+        w = read("w.csv", listing(listed, value), binary=True, symmetric=True)
+        assert_same(w, PATH, range(4))
+    content = listing([(0, 1), (1, 2), (2, 3)], 7)
+    with pytest.warns(sms.SpatialWarning, match="1 pair with the value 0.*line 4.*'weight'"):
+        assert read("w.csv", content, binary=True, symmetric=True).n_links == 6
+    w = read("w.csv", content.replace("km", "weight"), binary=True, symmetric=True)
+    assert_same(w, PATH, range(4))

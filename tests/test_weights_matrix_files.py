@@ -182,3 +182,15 @@ def test_a_formula_without_a_result_is_not_a_zero(tmp_path):
     rows[3][1] = "=1/4"
     with pytest.raises(ValueError, match="Line 4 has a formula without a result"):
         sms.read_weights(workbook(tmp_path / "w.xlsx", rows))
+
+
+@pytest.mark.parametrize(("before", "after"), [(1, 0), (0, 1), (2, 2)])
+def test_a_margin_round_a_full_matrix_is_no_island(read, tmp_path, before, after):
+    matrix = np.arange(1, 17).reshape(4, 4) / 32 * (1 - np.eye(4))
+    rows = [[""] * before + [f"{value:g}" for value in row] + [""] * after for row in matrix]
+    blank = [[""] * len(rows[0])]
+    rows = blank * before + rows + blank * after
+    assert_same(read(text(rows)), matrix, range(4))
+    assert_same(sms.read_weights(workbook(tmp_path / "w.xlsx", rows)), matrix, range(4))
+    with pytest.warns(sms.SpatialWarning, match="read as islands"):
+        read(text([["" if cell == "0" else cell for cell in row] for row in rows]))

@@ -8,14 +8,24 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import some
+from .._foreign import as_pandas
 from .._typing import Array, Sparse
-from .ids import as_labels, check_unique, permutation_of
+from .columns import (
+    are_numbered,
+    check_no_id_column,
+    id_column,
+    named_after,
+    numbered_block,
+    numbered_units,
+)
+from .ids import as_labels, check_unique, is_in_order, permutation_of
 
 
 def to_matrix(w: Any) -> tuple[Sparse, pd.Index | None]:
     """A CSR copy of ``w``, and its labels if it has any."""
     if isinstance(w, str | os.PathLike):
         raise TypeError(f"w is a file name. Read it first: w=read_weights({str(w)!r}).")
+    w = as_pandas(w)
     if isinstance(w, pd.DataFrame):
         return _from_frame(w)
     # Told apart by attributes, so that libpysal need not be imported.
@@ -56,28 +66,86 @@ def _as_csr(values: Any) -> Sparse:
 def _from_frame(frame: pd.DataFrame) -> tuple[Sparse, pd.Index | None]:
     if hasattr(frame, "geometry") and hasattr(frame, "crs"):
         raise TypeError("w is a map, not a weights matrix. Build weights from its shapes first.")
-    if frame.shape[0] != frame.shape[1]:
-        raise ValueError(
-            f"The weights DataFrame must be square, but its shape is {frame.shape}. "
-            "If one of its columns holds the ids, make that the index with set_index."
-        )
+    original_index = as_labels(frame.index)
+    if has_id_column := frame.shape[0] != frame.shape[1]:
+        frame = _indexed_by_id(frame)
     rows, columns = as_labels(frame.index), as_labels(frame.columns)
     check_unique(rows, "The index of the weights")
     check_unique(columns, "The header of the weights")
     matrix = _as_csr(frame.to_numpy(na_value=np.nan) if frame.isna().any(axis=None) else frame)
     default = pd.RangeIndex(len(frame))
-    if rows.equals(default) and columns.equals(default):
+    if rows.equals(default) and columns.equals(default) and not has_id_column:
         return matrix, None
+    names = [str(name).strip() for name in columns]
     order = permutation_of(rows, columns)
     if order is not None:
         return matrix[:, order].sorted_indices(), rows
-    if rows.equals(default):
+    if rows.equals(default) and not has_id_column:
+        check_no_id_column(names)
         return matrix, columns
-    if columns.equals(default):
+    if columns.equals(default) and not has_id_column:
         return matrix, rows
+    if are_numbered(names):
+        units = numbered_units(matrix, names, rows)
+        if has_id_column and is_in_order(units):  # the rows may have been sorted since
+            units = numbered_units(matrix, names, original_index)
+        return matrix[:, np.argsort(units)].sorted_indices(), rows
+    if (by_name := named_after(names, rows)) is not None:
+        return matrix[:, np.argsort(by_name)].sorted_indices(), rows
     raise ValueError(
         f"The rows of the weights are labelled {some(rows, 3)} but the columns "
         f"{some(columns, 3)}. Give both the same ids."
+    )
+
+
+def _indexed_by_id(frame: pd.DataFrame) -> pd.DataFrame:
+    """The square part of a table that has a column of ids, and perhaps others, beside it."""
+    n, width = frame.shape
+    names = [str(name).strip() for name in frame.columns]
+    numbered = numbered_block(names, n)
+    block = numbered or range(width - n, width)
+    if 1 < n < width:
+        others = {j: _texts(frame.iloc[:, j]) for j in range(width) if j not in block}
+        if numbered:
+            chosen = id_column(names, block, others)
+        else:
+            heads, ids = names[block.start :], {j: pd.Index(others[j]) for j in others}
+            chosen = next((j for j in ids if named_after(heads, ids[j]) is not None), None)
+        if chosen is not None:
+            return frame.iloc[:, block].set_axis(_whole(frame.iloc[:, chosen]).rename(None))
+    raise ValueError(
+        f"The weights must be square, but the table has the shape {frame.shape}. Give it a column "
+        "for each row, named by the ids or numbered (m1, m2, ...), after a column of unique ids."
+    )
+
+
+def _whole(column: pd.Series) -> pd.Index:
+    """Stata keeps ids as floating-point numbers."""
+    ids = as_labels(column)
+    is_whole = ids.dtype.kind == "f" and not ids.hasnans and np.isfinite(ids).all()
+    return ids.astype(np.int64) if is_whole and (ids == np.rint(ids)).all() else ids
+
+
+def _texts(column: pd.Series) -> list[str]:
+    return ["" if pd.isna(label) is True else str(label).strip() for label in _whole(column)]
+
+
+def without_diagonal(matrix: Sparse) -> Sparse:
+    """A copy of a CSR matrix in which no unit is its own neighbour."""
+    result = matrix.copy()
+    result.data[row_of_entries(matrix) == matrix.indices] = 0
+    result.eliminate_zeros()
+    return result
+
+
+def entries_with_islands(matrix: Sparse) -> tuple[Array, Array, Array]:
+    """Rows, columns and values. An island has a zero link to itself, which keeps its place."""
+    islands = np.flatnonzero(np.diff(matrix.indptr) == 0)
+    places = matrix.indptr[islands]
+    return (
+        np.insert(row_of_entries(matrix), places, islands),
+        np.insert(matrix.indices, places, islands),
+        np.insert(matrix.data, places, 0),
     )
 
 
@@ -99,7 +167,8 @@ def check_matrix(matrix: Sparse, ids: pd.Index) -> None:
     if own.size:
         raise ValueError(
             f"The weights have a non-zero diagonal, for {some(ids[own])}. "
-            "A unit cannot be its own neighbour: set the diagonal to zero."
+            "A unit cannot be its own neighbour: set the diagonal to zero. For kernel weights, "
+            "Weights(w, drop_diagonal=True) does that."
         )
 
 

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._checks import check_dense_size, check_option, counted
+from .._checks import check_dense_size, check_flags, check_option, counted
 from .._saved import Saved
 from .._typing import Array, Sparse
-from .convert import check_has_links, check_matrix, to_matrix
+from .convert import check_has_links, check_matrix, to_matrix, without_diagonal
 from .ids import as_labels, check_unique, is_in_order, locate_all
 from .standardize import METHODS, rows_sum_to_one, standardized
 
 if TYPE_CHECKING:
+    from libpysal.graph import Graph
+    from libpysal.weights import W
+
     from ..output.tables import Summary
 
 
@@ -28,11 +33,14 @@ class Weights(Saved):
     Parameters
     ----------
     w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
-        The square matrix. It is copied.
+        The square matrix. It is copied. A DataFrame may have its ids in a column, beside columns
+        that are named by the ids or numbered, such as m1, m2, ...
     ids : sequence, optional
         A label for each row, in the order of the rows. It replaces any labels that ``w`` has.
     standardize : {None, "auto", "row", "spectral", "minmax"}
         See :meth:`standardize`. By default the values are kept as given.
+    drop_diagonal : bool
+        True sets the diagonal to zero, as kernel weights need. Otherwise it must be zero already.
     """
 
     _matrix: Sparse
@@ -42,11 +50,20 @@ class Weights(Saved):
     # Set on a reordered copy: the weights it came from, and its rows' positions there.
     _origin: tuple[Weights, Array] | None
 
-    def __init__(self, w: Any, ids: Any = None, *, standardize: str | None = None) -> None:
+    def __init__(
+        self,
+        w: Any,
+        ids: Any = None,
+        *,
+        standardize: str | None = None,
+        drop_diagonal: bool = False,
+    ) -> None:
+        check_flags(drop_diagonal=drop_diagonal)
         if isinstance(w, Weights):
             self._fill(w._matrix, w._labels, w._standardization)
         else:
-            self._fill(*to_matrix(w), None)
+            matrix, labels = to_matrix(w)
+            self._fill(without_diagonal(matrix) if drop_diagonal else matrix, labels, None)
         if ids is not None:
             self._labels = as_labels(ids)
             if len(self._labels) != self.n:
@@ -126,6 +143,87 @@ class Weights(Saved):
         check_unique(labels, "The subset")
         return self._take(locate_all(labels, self.ids, "The subset"))
 
+    def neighbors(self, id: Hashable) -> list[Hashable]:
+        """The neighbours of one unit.
+
+        Parameters
+        ----------
+        id : label
+            The unit. As in a model, 7, 7.0 and "7" are one id.
+
+        Returns
+        -------
+        list
+            The ids of the units in its spatial lag, in the order of the weights.
+        """
+        if not isinstance(id, Hashable):
+            raise TypeError(f"neighbors takes one id, not a {type(id).__name__}.")
+        known = self.ids if self._labels is None else self._labels
+        if isinstance(id, str) and known.inferred_type == "string" and id in known:
+            row = known.get_loc(id)  # spares a loop over all units the comparison of spellings
+        else:
+            row = locate_all(as_labels([id]), known, "The call of neighbors")[0]
+        start, end = self._matrix.indptr[row : row + 2]
+        return known[np.sort(self._matrix.indices[start:end])].tolist()
+
+    def lag(
+        self,
+        x: ArrayLike,
+        ids: str | bool | ArrayLike | None = None,
+        *,
+        standardize: str | None = "auto",
+    ) -> pd.Series | pd.DataFrame | Array:
+        """The spatial lag of a variable: for each row, the weighted sum over its neighbours.
+
+        Rows are matched to units, and the weights standardised, as in a model.
+
+        Parameters
+        ----------
+        x : Series, DataFrame or array
+            Numbers, with one row for each unit. Units without a row are cut from the weights.
+        ids : str, sequence or False, optional
+            The id of each row, or the name of the column or index of ``x`` that holds them. By
+            default the index is used if it holds the ids. False matches by position.
+        standardize : {"auto", "row", "spectral", "minmax", None}
+            See :meth:`standardize`. By default zeros and ones give the mean of the neighbours.
+
+        Returns
+        -------
+        Series, DataFrame or array
+            Like ``x``, with its index and in its order, but without a column named by ``ids``.
+            The lag is 0 for an island, and NaN where the value of a neighbour is missing.
+        """
+        from .lag import spatial_lag
+
+        return spatial_lag(self.standardize(standardize), x, ids)
+
+    def to_graph(self) -> Graph:
+        """The weights for libpysal and esda.
+
+        Those match rows by position, so use ``w.subset(data["id"]).to_graph()`` for the order of
+        your data.
+
+        Returns
+        -------
+        libpysal.graph.Graph
+            With the same ids, order and values.
+        """
+        from .export import as_graph
+
+        return as_graph(self._matrix, self.ids)
+
+    def to_W(self) -> W:
+        """The weights in libpysal's older class; see :meth:`to_graph` on the order of rows.
+
+        Returns
+        -------
+        libpysal.weights.W
+            With the same ids, order and values.
+        """
+        from .export import as_w
+
+        return as_w(self._matrix, self.ids)
+
     def to_frame(self) -> pd.DataFrame:
         """The dense matrix, labelled by id."""
         check_dense_size(self.n, "to_frame()", "Use the attribute sparse.")
@@ -150,8 +248,9 @@ class Weights(Saved):
             The extension is .gal, .gwt, .csv, .tsv, .txt (with tabs) or .xlsx. An existing file is
             replaced. GAL holds only zeros and ones, and neither GAL nor GWT holds ids with spaces;
             such weights are an error.
-        format : {"gal", "gwt", "matrix", "edges"}, optional
+        format : {"gal", "gwt", "matrix", "edges", "stata"}, optional
             A table is a square matrix by default, and has a row for each link with "edges".
+            "stata" writes a .txt file for ``spmatrix import``, whose ids must be whole numbers.
         """
         from .files import write_weights
 

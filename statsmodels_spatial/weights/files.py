@@ -5,26 +5,40 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._checks import check_option, some, warn
+from .._checks import check_flags, check_option, some, warn
 from .core import Weights
+from .formats.arcgis import read_dbf, read_swm
 from .formats.cells import Cells
 from .formats.delimited import delimited_lines, read_delimited
 from .formats.edge_list import edge_rows, is_edge_list, read_edge_list
 from .formats.gal import gal_lines, read_gal
 from .formats.gwt import gwt_lines, read_gwt
 from .formats.links import Links, to_weights
+from .formats.matlab import read_mat
 from .formats.matrix import matrix_rows, read_matrix
+from .formats.matrix_market import has_banner, read_matrix_market
+from .formats.signatures import kind_of
+from .formats.stata import is_stata_text, read_dta, read_stata_text, stata_lines
 from .formats.text import FALLBACK_ENCODING, read_lines
-from .formats.workbook import MAX_ROWS, read_workbook, workbook_bytes
+from .formats.workbook import MAX_ROWS, read_xls, read_xlsx, workbook_bytes
 
-_FORMATS = ("gal", "gwt", "edges", "matrix", None)
+_FORMATS = ("gal", "gwt", "edges", "matrix", "stata", None)
 _FORMAT_OF_SUFFIX = {".gal": "gal", ".gwt": "gwt", ".kwt": "gwt"}
-_WORKBOOKS = (".xlsx", ".xlsm")
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
-_WRITABLE = {".gal": ("gal",), ".gwt": ("gwt",)} | dict.fromkeys(
-    (*_SEPARATORS, ".xlsx"), ("matrix", "edges")
+_TABLES = ("matrix", "edges")
+_WRITABLE = {".gal": ("gal",), ".gwt": ("gwt",), ".txt": (*_TABLES, "stata")} | dict.fromkeys(
+    (".csv", ".tsv", ".xlsx"), _TABLES
 )
-_MAPS = (".shp", ".shx", ".dbf", ".gpkg", ".geojson")
+# What each kind of file is called, the options that bear on it, and the formats that it can hold.
+_KINDS = {
+    "text": ("a text file", "header labels sep decimal encoding", _FORMATS),
+    "xlsx": ("a workbook", "header labels decimal sheet", (*_TABLES, "stata")),
+    "xls": ("a workbook", "header labels decimal sheet", (*_TABLES, "stata")),
+    "dta": ("a Stata data set", "", (*_TABLES, "stata")),
+    "mat": ("a MATLAB file", "variable", ()),
+    "swm": ("a .swm file", "", ()),
+    "dbf": ("a .dbf table", "encoding", ("edges",)),
+}
 
 
 def read_weights(
@@ -40,8 +54,13 @@ def read_weights(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    variable: str | None = None,
+    drop_diagonal: bool = False,
 ) -> Weights:
-    """Read a GAL or GWT file, an edge list, or a square matrix in a CSV, TSV or xlsx file.
+    """Read weights that GeoDa, R, Stata, ArcGIS, MATLAB or a spreadsheet saved.
+
+    The file may be GAL, GWT or KWT; an edge list or a square matrix in text, .xlsx, .xls or .dta;
+    the text that Stata's spmatrix and spmat export; .swm or its .dbf table; .mat; or Matrix Market.
 
     The layout is recognised from the file. Where it can be read in two ways, an error or a warning
     names the option that decides.
@@ -49,8 +68,8 @@ def read_weights(
     Parameters
     ----------
     path : str or path
-    format : {"gal", "gwt", "edges", "matrix"}, optional
-        By default the extension tells GAL and GWT, and the content an edge list from a matrix.
+    format : {"gal", "gwt", "edges", "matrix", "stata"}, optional
+        By default the extension tells GAL and GWT, and the content tells the others apart.
     ids : sequence, optional
         The ids of all the units, in the order wanted. They add the islands that an edge list or a
         GWT file leaves out, and label a matrix that has no ids.
@@ -58,6 +77,7 @@ def read_weights(
         True if the file names a pair of neighbours once, for a link both ways.
     binary : bool, optional
         True gives every link the weight 1, as for GeoDa's GWT files, whose values are distances.
+        A listed 0 is a link only where it is such a distance.
     header, labels : bool, optional
         Whether a table has a row of names above it, and a matrix a column of ids beside it.
     sep : str, optional
@@ -69,6 +89,10 @@ def read_weights(
         affects an id.
     sheet : str or int, optional
         The name or the position, from 0, of a sheet. Needed if several are in use.
+    variable : str, optional
+        The name of the matrix in a .mat file. Needed if there are several.
+    drop_diagonal : bool
+        True leaves out the links from units to themselves, which kernel weights have.
 
     Returns
     -------
@@ -84,25 +108,31 @@ def read_weights(
         check_option(name, flag, (True, False, None))
     if sep is not None and not (isinstance(sep, str) and len(sep) == 1 and sep not in '"\r\n'):
         raise ValueError(f"sep must be one character, such as ';' or ' ', not {sep!r}.")
-    suffix = file.suffix.lower()
-    format = format or _FORMAT_OF_SUFFIX.get(suffix)
+    check_flags(drop_diagonal=drop_diagonal)
+    options: dict[str, object] = {
+        "header": header,
+        "labels": labels,
+        "sep": sep,
+        "decimal": decimal,
+    }
+    options |= {"encoding": encoding, "sheet": sheet, "variable": variable}
     try:
-        if suffix in _MAPS:
-            raise ValueError("This is a map. Build weights from it with contiguity_weights.")
-        if suffix in _WORKBOOKS and format not in ("gal", "gwt"):
-            _refuse_options("a workbook", sep=sep, encoding=encoding)
-            links = _read_table(read_workbook(file, sheet), format, header, labels, decimal)
+        kind = kind_of(file)
+        _check_applicable(kind, format, options)
+        if kind == "text":
+            links = _read_text(file, format, header, labels, sep, decimal, encoding)
+        elif kind in ("xlsx", "xls"):
+            cells = read_xlsx(file, sheet) if kind == "xlsx" else read_xls(file, sheet)
+            links = _read_table(cells, format, header, labels, decimal)
+        elif kind == "dbf":
+            links = read_edge_list(read_dbf(file, encoding), True, ".")
+        elif kind == "dta":
+            links = read_dta(file, None if format == "stata" else format)
+        elif kind == "mat":
+            links = read_mat(file, variable)
         else:
-            _refuse_options("a text file", sheet=sheet)
-            lines, guessed_at = read_lines(file, encoding)
-            if format in ("gal", "gwt"):
-                _refuse_options("a GAL or GWT file", header=header, labels=labels, sep=sep)
-                links = read_gal(lines) if format == "gal" else read_gwt(lines, decimal)
-            else:
-                links = _read_table(read_delimited(lines, sep), format, header, labels, decimal)
-            if guessed_at:
-                _warn_of_encoding(links, guessed_at)
-        return to_weights(links, ids, symmetric, binary)
+            links = read_swm(file)
+        return to_weights(links, ids, symmetric, binary, drop_diagonal)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
 
@@ -119,11 +149,47 @@ def _refuse_options(kind: str, **options: Any) -> None:
             raise ValueError(f"{name}= does not apply to {kind}. Leave it out.")
 
 
+def _check_applicable(kind: str, format: str | None, options: dict[str, object]) -> None:
+    name, applicable, formats = _KINDS[kind]
+    if format not in (*formats, None):
+        raise ValueError(f"format={format!r} does not apply to {name}. Leave it out.")
+    _refuse_options(name, **{k: v for k, v in options.items() if k not in applicable.split()})
+
+
+def _read_text(
+    file: Path,
+    format: str | None,
+    header: bool | None,
+    labels: bool | None,
+    sep: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> Links:
+    lines, guessed_at = read_lines(file, encoding)
+    if lines[0].replace(" ", "").startswith("list("):
+        raise ValueError("This is a list for GeoBUGS. Convert it to GAL with libpysal.io.")
+    format = format or ("mtx" if has_banner(lines) else _FORMAT_OF_SUFFIX.get(file.suffix.lower()))
+    if format == "mtx":
+        _refuse_options("a Matrix Market file", header=header, labels=labels, sep=sep)
+        links = read_matrix_market(lines, decimal)
+    elif format in ("gal", "gwt"):
+        _refuse_options("a GAL or GWT file", header=header, labels=labels, sep=sep)
+        links = read_gal(lines) if format == "gal" else read_gwt(lines, decimal)
+    else:
+        links = _read_table(read_delimited(lines, sep), format, header, labels, decimal)
+    if guessed_at:
+        _warn_of_encoding(links, guessed_at)
+    return links
+
+
 def _read_table(
     cells: Cells, format: str | None, header: bool | None, labels: bool | None, decimal: str | None
 ) -> Links:
     if not cells.rows:
         raise ValueError("The file is empty.")
+    if format == "stata" or (format is None and is_stata_text(cells)):
+        _refuse_options("an export from Stata", header=header, labels=labels)
+        return read_stata_text(cells, decimal)
     if format is None and labels is None and is_edge_list(cells):
         format = "edges"
     if format == "edges":
@@ -150,12 +216,12 @@ def write_weights(weights: Weights, path: str | os.PathLike[str], format: str | 
     if not possible or format not in (*possible, None):
         raise ValueError(
             f"Cannot write {file.name!r}{f' with format={format!r}' if format else ''}. Name the "
-            "file .gal or .gwt, or .csv, .tsv or .xlsx for format='matrix' or format='edges'."
+            "file .gal or .gwt; .csv, .tsv or .xlsx for format='matrix' or format='edges'; or "
+            ".txt for format='stata'."
         )
     format = format or possible[0]
-    if format in ("gal", "gwt"):
-        lines = gal_lines(weights) if format == "gal" else gwt_lines(weights)
-        file.write_bytes(_encoded(lines, mark=False))
+    if writer := {"gal": gal_lines, "gwt": gwt_lines, "stata": stata_lines}.get(format):
+        file.write_bytes(_encoded(writer(weights), mark=False))
         return
     rows = edge_rows(weights) if format == "edges" else matrix_rows(weights)
     if suffix != ".xlsx":

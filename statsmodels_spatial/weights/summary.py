@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from .._checks import some
 from .._typing import Array
 from ..output.tables import Summary, Table, facts_table
-from .formats.links import count_one_way
+from .columns import count_one_way
 
 if TYPE_CHECKING:
     from .core import Weights

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import pandas as pd
+
 TITLE_ROWS = 30  # how far down a header is looked for
 
 
@@ -46,3 +48,19 @@ class Cells:
             self.lines.append(line)
         elif len(row) > 1:
             self.blank_lines.add(line)
+
+
+def cell_text(value: object) -> str:
+    """A number or other value as it would stand in a text file."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return "" if value is None else str(value).strip()
+
+
+def cells_of(frame: pd.DataFrame) -> Cells:
+    """A data set as cells, with its names on line 0 so that a line is a row of the data."""
+    cells = Cells([], [])
+    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    for line, row in enumerate([list(frame.columns), *values]):
+        cells.add(line, list(map(cell_text, row)))
+    return cells

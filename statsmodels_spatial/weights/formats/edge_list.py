@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import some, warn
 from ..core import Weights
 from .cells import TITLE_ROWS, Cells, Id
-from .links import Links, from_pairs, to_pairs
+from .links import Links, from_pairs, place_among, to_pairs
 from .text import is_number, is_word, parse_numbers, quoted
 
 _HEADER = ["focal", "neighbor", "weight"]
@@ -34,8 +34,8 @@ def _named_header(cells: Cells) -> tuple[int, int, int] | None:
     if cells.rows[0] == _HEADER:
         return 0, 0, 1
     for top, row in enumerate(cells.rows[:TITLE_ROWS]):
-        for names in _COLUMN_NAMES:
-            origin, target = (_column_named(row, name) for name in names)
+        ends = [tuple(_column_named(row, name) for name in names) for names in _COLUMN_NAMES]
+        for origin, target in [*ends, _arcgis_ends(row, cells.below(top + 1))]:
             if origin is None or target is None:
                 continue
             # The units of a matrix may be called i and j, too.
@@ -44,6 +44,26 @@ def _named_header(cells: Cells) -> tuple[int, int, int] | None:
             if not is_square and not {row[origin], row[target]} & set(later.column(0)):
                 return top, origin, target
     return None
+
+
+def _arcgis_ends(row: list[str], body: Cells) -> tuple[int | None, int | None]:
+    """ArcGIS keeps the name of the user's id field, so that is known by holding the ids in NID."""
+    target, value = _column_named(row, "nid"), _column_named(row, "weight")
+    if target is None or value is None:
+        return None, None
+    neighbors = set(body.column(target))
+
+    def likeness(j: int) -> tuple[float, int]:
+        ids = set(body.column(j))
+        return len(ids & neighbors) / max(len(ids | neighbors), 1), -abs(j - target)
+
+    others = [j for j, name in enumerate(row) if name and j not in (target, value)]
+    return max(others, key=likeness, default=None), target
+
+
+def has_named_header(cells: Cells) -> bool:
+    """Whether a table has column names that are well known for an edge list."""
+    return _named_header(cells) is not None
 
 
 def _without_titles(cells: Cells) -> Cells:
@@ -82,9 +102,24 @@ def read_edge_list(cells: Cells, header: bool | None, decimal: str | None) -> Li
         _check_width(body, len(names))
     links = _links(body, origin, target, value, decimal)
     links.may_be_half = names != _HEADER
+    if names != _HEADER and _order_is_arbitrary(links, names):
+        place_among(links, links.units.sort_values())
     if names and value is not None and _column_named(names, _WEIGHT) != value:
         links.may_be_distances = f"their column is called {quoted(names[value])}"
     return links
+
+
+def _order_is_arbitrary(links: Links, names: list[str]) -> bool:
+    """Whether the table is ArcGIS's, or its ids number the rows and columns of a matrix."""
+    units = links.units
+    if units.dtype.kind != "i":
+        return False
+    if _column_named(names, "nid") is not None:
+        return True
+    if units.max() > len(units) or units.min() < 0:
+        return False
+    by_column = units[links.columns].is_monotonic_increasing
+    return by_column or not names or _column_named(names, "i|row") is not None
 
 
 def _weight_column(names: list[str], origin: int, target: int, line: int) -> int | None:
@@ -101,7 +136,8 @@ def _weight_column(names: list[str], origin: int, target: int, line: int) -> int
 def _starts_with_header(table: Cells) -> bool:
     first, rest = table.rows[0], table.below(1)
     if len(first) > 2:
-        return is_word(first[2])
+        is_link = is_number(first[0]) and is_number(first[1])  # whose weight may be "NaN"
+        return is_word(first[2]) and (not is_link or _column_named(first, _WEIGHT) == 2)
     later = {*rest.column(0), *rest.column(1)} - {""}
     if not all(map(is_word, first)) or later & set(first):
         return False

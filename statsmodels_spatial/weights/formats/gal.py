@@ -29,7 +29,7 @@ def header_for(weights: Weights) -> str:
 def announced_size(line: int, words: list[str]) -> int:
     """The number of units in the header of a GAL or GWT file."""
     size = words[0] if len(words) == 1 else words[1]
-    if not (words[0].isdecimal() and _is_count(size)):
+    if not (words[0].isdecimal() and is_count(size)):
         raise ValueError(
             f"Line {line} should be a header with the number of units, such as '49' or "
             f"'0 49 map id', but it is {quoted(' '.join(words))}."
@@ -37,7 +37,8 @@ def announced_size(line: int, words: list[str]) -> int:
     return int(size)
 
 
-def _is_count(word: str) -> bool:
+def is_count(word: str) -> bool:
+    """Whether ``word`` is a whole number that an array can hold."""
     return word.isdecimal() and len(word) < 19
 
 
@@ -53,7 +54,7 @@ def read_gal(lines: list[str]) -> Links:
         )
     names, unit_lines, counts, list_lines, listed = [], [], [], [], []
     for line, words in remaining:
-        if len(words) != 2 or not _is_count(words[1]):
+        if len(words) != 2 or not is_count(words[1]):
             raise ValueError(
                 f"Line {line} should hold an id and its number of neighbours, but it is "
                 f"{quoted(lines[line - 1])}. Check it, and the count of the unit before it."
@@ -76,12 +77,13 @@ def read_gal(lines: list[str]) -> Links:
             f"{len(names):,}. Correct the header, or get the rest of the file."
         )
     units, link_lines = unique_ids(names, unit_lines), np.repeat(list_lines, counts)
-    columns = _positions(listed, names, link_lines)
+    columns = neighbor_positions(listed, names, link_lines)
     rows = np.repeat(np.arange(n), counts)
     return Links(units, rows, columns, np.ones(len(rows)), link_lines, n=n)
 
 
-def _positions(listed: list[str], names: list[str], lines: Array) -> Array:
+def neighbor_positions(listed: list[str], names: list[str], lines: Array) -> Array:
+    """The position among the units ``names`` of each listed neighbour."""
     known, wanted = pd.Index(names, dtype=object), pd.Index(listed, dtype=object)
     positions = known.get_indexer(wanted)
     if (positions < 0).any():

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core import Weights
 from .gal import announced_size, header_for, records
-from .links import Links, from_pairs, to_pairs
+from .links import LIKE_GEODA, Links, from_pairs, to_pairs
 from .text import is_number, parse_numbers, quoted
 
 _PADDED_VALUE = re.compile(r"\S+ \S+ {2,}\S+\s*")
@@ -36,8 +36,9 @@ def read_gwt(lines: list[str], decimal: str | None) -> Links:
     values = parse_numbers(fields[2::3], link_lines, decimal)
     links = from_pairs(fields[::3], fields[1::3], values, link_lines)
     links.n = n
-    if all(_PADDED_VALUE.fullmatch(lines[number - 1]) for number in numbers[:20]):
-        links.may_be_distances = "the file is laid out like GeoDa's, which hold distances"
+    is_kernel = values[links.rows == links.columns].any()
+    if not is_kernel and all(_PADDED_VALUE.fullmatch(lines[i - 1]) for i in numbers[:20]):
+        links.may_be_distances = LIKE_GEODA
     return links
 
 

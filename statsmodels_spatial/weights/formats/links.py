@@ -11,12 +11,15 @@ from scipy import sparse
 
 from ..._checks import counted, some, warn
 from ..._typing import Array, Sparse
-from ..convert import row_of_entries
+from ..columns import count_one_way
+from ..convert import entries_with_islands, row_of_entries
 from ..core import Weights
 from ..ids import as_labels, check_unique, locate, locate_all, parse_ids
 from .text import folded, id_texts, number_texts, quoted
 
-_WHOLE_WITH_POINT = re.compile(r"-?\d+\.0")
+LIKE_GEODA = "the file is laid out like GeoDa's, which hold distances"
+_WHOLE_WITH_POINT = re.compile(r"(-?\d+)(\.0+|,(?!000$)0+)")  # 1,000 may be a thousand
+_WITH_EXPONENT = re.compile(r"(\d)[.,](\d+)[eE]\+(\d{1,3})")
 
 
 @dataclass
@@ -35,10 +38,21 @@ class Links:
 
 
 def as_ids(texts: list[str]) -> pd.Index:
-    """Ids from their text; whole numbers that were saved as 1.0 become integers again."""
-    if all(map(_WHOLE_WITH_POINT.fullmatch, texts)):
-        texts = [text[:-2] for text in texts]
+    """Ids from their text; whole numbers that were saved as 1.0 or 1.0e+00 become integers."""
+    if all(map(_digits, texts)):
+        texts = list(map(_digits, texts))
     return parse_ids(texts)
+
+
+def _digits(text: str) -> str:
+    """The whole number that is written with decimals in ``text``, if it lost no digit."""
+    if whole := _WHOLE_WITH_POINT.fullmatch(text):
+        return whole[1]
+    if parts := _WITH_EXPONENT.fullmatch(text):
+        decimals, exponent = parts[2], int(parts[3])
+        if exponent <= len(decimals) and not decimals[exponent:].strip("0"):
+            return parts[1] + decimals[:exponent]
+    return ""
 
 
 def unique_ids(texts: list[str], lines: Sequence[int]) -> pd.Index:
@@ -54,24 +68,53 @@ def unique_ids(texts: list[str], lines: Sequence[int]) -> pd.Index:
     return ids
 
 
+def from_matrix(matrix: Sparse, ids: pd.Index | None) -> Links:
+    """The links in a CSR matrix; its rows count as lines."""
+    n, rows = matrix.shape[0], row_of_entries(matrix)
+    units = pd.RangeIndex(n) if ids is None else ids
+    return Links(units, rows, matrix.indices, matrix.data, rows + 1, ids is not None, n)
+
+
+def check_announced_units(n: int, n_links: int) -> None:
+    """Islands take no room in a sparse file, so only its links can vouch for its size."""
+    if n > max(10_000, 10 * n_links):
+        raise ValueError(
+            f"The file announces {n:,} units but has only {counted(n_links, 'link')}, which "
+            "leaves nearly all of them islands. Correct the size."
+        )
+
+
 def from_pairs(origins: list[str], targets: list[str], values: Array, lines: Array) -> Links:
-    """Links between named units, which take the order in which they first appear as origins."""
+    """Links between named units, in their order as origins if the file goes through those."""
     codes, names = pd.factorize(np.array(origins + targets, dtype=object))
-    rows, columns = codes[: len(origins)], codes[len(origins) :]
-    units, listed = as_ids(names.tolist()), int(rows.max()) + 1
+    merged, units = as_ids(names.tolist()).factorize()  # 1.0 and 1.00 are one unit
+    rows, columns = np.split(merged[codes], [len(origins)])
+    listed = int(rows.max()) + 1
     if units.dtype.kind != "i" and listed < len(units):
         # A target may be another spelling of an origin, such as 1.0 for 1.
         check_unique(units[:listed], "The file")
         same = locate(units, units[:listed])
         new = same < 0
         same[new] = listed + np.arange(new.sum())
-        units, columns = as_ids([*names[:listed], *names[new]]), same[columns]
+        units, columns = as_ids([*units[:listed], *units[new]]), same[columns]
     links = Links(units, rows, columns, values, lines)
     if units.dtype.kind != "i":
         _warn_of_respellings(links)
-    if units.dtype.kind == "i" and listed < len(units) and units[:listed].is_monotonic_increasing:
+    in_turn = _is_grouped(rows)
+    if not in_turn and _is_grouped(columns) and not _rises(units[columns]):
+        place_among(links, units[pd.unique(np.r_[columns, rows])])
+    elif units.dtype.kind == "i" and (not in_turn or _rises(units[:listed])):
         place_among(links, units.sort_values())
     return links
+
+
+def _is_grouped(positions: Array) -> bool:
+    """Whether the links of each unit follow one another."""
+    return int(np.count_nonzero(np.diff(positions))) < len(pd.unique(positions))
+
+
+def _rises(ids: pd.Index) -> bool:
+    return bool(ids.dtype.kind == "i" and ids.is_monotonic_increasing)
 
 
 def _warn_of_respellings(links: Links) -> None:
@@ -90,16 +133,8 @@ def _warn_of_respellings(links: Links) -> None:
 
 def to_pairs(weights: Weights, *, spaces: bool) -> tuple[list[str], list[str], list[str]]:
     """Origins, targets and values. An island has a zero link to itself, which keeps its place."""
-    names, matrix = np.array(id_texts(weights.ids, spaces=spaces), object), weights._matrix
-    islands = np.flatnonzero(np.diff(matrix.indptr) == 0)
-    rows, columns, values = (
-        np.insert(entries, matrix.indptr[islands], extra)
-        for entries, extra in (
-            (row_of_entries(matrix), islands),
-            (matrix.indices, islands),
-            (matrix.data, 0),
-        )
-    )
+    names = np.array(id_texts(weights.ids, spaces=spaces), object)
+    rows, columns, values = entries_with_islands(weights._matrix)
     return names[rows].tolist(), names[columns].tolist(), number_texts(values)
 
 
@@ -109,13 +144,9 @@ def place_among(links: Links, units: pd.Index) -> None:
     links.units, links.rows, links.columns = units, positions[links.rows], positions[links.columns]
 
 
-def count_one_way(matrix: Sparse) -> int:
-    """The number of links that are not returned."""
-    linked = matrix.astype(bool)
-    return int((linked > linked.T).nnz)
-
-
-def to_weights(links: Links, ids: Any, symmetric: bool | None, binary: bool | None) -> Weights:
+def to_weights(
+    links: Links, ids: Any, symmetric: bool | None, binary: bool | None, drop_diagonal: bool
+) -> Weights:
     """The weights that ``links`` describe."""
     if ids is not None:
         _use_ids(links, as_labels(ids))
@@ -123,8 +154,9 @@ def to_weights(links: Links, ids: Any, symmetric: bool | None, binary: bool | No
         _add_unnamed_islands(links, links.n)
     values = links.values
     if binary:
-        # A distance of zero is still a link.
-        values = ((values != 0) | bool(links.may_be_distances)) & (links.rows != links.columns)
+        values = (values != 0) | _zeros_are_links(links)
+    if binary or drop_diagonal:
+        values = np.where(links.rows == links.columns, 0, values)
     matrix = _matrix(links, values.astype(float))
     if symmetric:
         matrix = _mirrored(matrix, links)
@@ -140,6 +172,26 @@ def to_weights(links: Links, ids: Any, symmetric: bool | None, binary: bool | No
             " Pass binary=True to give every link the weight 1, or binary=False to keep them."
         )
     return weights
+
+
+def _zeros_are_links(links: Links) -> bool:
+    """Whether listed zeros are distances between units at one place, or mark non-neighbours."""
+    between = links.rows != links.columns
+    values, zeros = links.values[between], between & (links.values == 0)
+    if not links.may_be_distances or not zeros.any():
+        return False
+    n = len(np.union1d(links.rows, links.columns))
+    ends = np.sort([links.rows[between], links.columns[between]], axis=0).astype(np.int64)
+    lists_all_pairs = len(np.unique(ends[0] * len(links.units) + ends[1])) == n * (n - 1) // 2
+    if lists_all_pairs or 2 * zeros.sum() > len(values) or np.isin(values, (0, 1)).all():
+        return False
+    if links.may_be_distances != LIKE_GEODA:
+        warn(
+            f"{counted(int(zeros.sum()), 'pair')} with the value 0, the first on line "
+            f"{links.lines[zeros][0]}, became links, as units at a distance of zero. If 0 marks "
+            "units that are not neighbours, call the column of values 'weight'."
+        )
+    return True
 
 
 def _use_ids(links: Links, ids: pd.Index) -> None:
@@ -182,7 +234,8 @@ def _matrix(links: Links, values: Array) -> Sparse:
     if own.size:
         raise ValueError(
             f"Line {links.lines[own[0]]} makes {_name(links, rows[own[0]])} its own neighbour. "
-            "The diagonal must be zero: correct it, or check that rows and columns line up."
+            "The diagonal must be zero. Check that rows and columns line up, or pass "
+            "drop_diagonal=True if these are kernel weights."
         )
     matrix = sparse.csr_array((values, (rows, columns)), shape=(n, n))
     if matrix.nnz < len(values):

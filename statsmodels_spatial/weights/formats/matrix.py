@@ -6,15 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..._checks import check_dense_size, counted, some, warn
 from ..._typing import Array
+from ..columns import are_numbered, check_no_id_column, is_counter_name, named_after, numbered_units
 from ..core import Weights
 from ..ids import check_unique, locate, permutation_of
 from .cells import Cells, Id
 from .links import Links, as_ids, unique_ids
-from .matrix_layout import header_and_labels, loose_key, without_margins
-from .text import id_texts, is_number, number_texts, parse_numbers, quoted, rough_value
+from .matrix_layout import header_and_labels, loose_key, with_one_id_column, without_margins
+from .text import id_texts, is_number, is_word, number_texts, parse_numbers, quoted, rough_value
 
 _TOTAL = re.compile(r"((row|column|grand) )?(totals?|sums?|jumlah)", re.IGNORECASE)
 _PREFIXED_BY_R = re.compile(r"X\d+")
@@ -24,7 +26,10 @@ def read_matrix(
     cells: Cells, header: bool | None, labels: bool | None, decimal: str | None
 ) -> Links:
     """The links in a square table, with or without ids above it and beside it."""
-    whole = without_margins(cells)
+    numbered = None if False in (header, labels) else with_one_id_column(cells)
+    if numbered:
+        header = labels = True
+    whole = numbered or without_margins(cells)
     filled = whole.filled_columns()
     table = whole.only(filled)
     if _lacks_corner(table):
@@ -37,10 +42,12 @@ def read_matrix(
         table = _without_remarks(table, row_names)
     body = table.below(header, labels)
     has_zeros = _has_zeros(body)
-    if not header and not has_zeros:
+    if not header and not has_zeros and not _writes_diagonal(body):
         body = _with_blank_columns(whole, filled, labels)
     names = table.rows[0][labels:] if header else None
-    units, row_units, column_units = _units(body, names, row_names, table.lines[0], has_zeros)
+    by_position = _merely_numbered(table.rows[0], row_names) if header and row_names else False
+    heads = None if by_position else names
+    units, row_units, column_units = _units(body, heads, row_names, table.lines[0], has_zeros)
     n = len(column_units)
     _check_row_lengths(body, n, has_zeros)
     rows, columns, texts = _entries(body)
@@ -48,6 +55,9 @@ def read_matrix(
     values = parse_numbers(texts, lines, decimal, body.separator)
     if row_names:
         _check_no_totals(row_names[-1], body.lines[-1], values, rows == len(row_names) - 1)
+    if by_position and names:
+        matrix = sparse.csr_array((values, (rows, columns)), shape=(n, n))
+        column_units = numbered_units(matrix, names, units)
     if has_zeros:
         _warn_of_blanks(body, row_units, column_units)
     links = Links(units, row_units[rows], column_units[columns], values, lines, n=n)
@@ -64,7 +74,7 @@ def _lacks_corner(table: Cells) -> bool:
     if not (n > 1 and starts_early and is_distinct and all(len(row) > n for row in body)):
         return False
     same = set(map(loose_key, names)) == {loose_key(row[0]) for row in body}
-    return same or _is_numbering(names, "V")
+    return same or (is_word(names[0]) and are_numbered(names))
 
 
 def _without_remarks(table: Cells, row_names: list[str]) -> Cells:
@@ -84,6 +94,12 @@ def _has_zeros(body: Cells) -> bool:
     return any(sum(rough_value(cell) == 0 for cell in row) > 1 for row in body.rows[:50])
 
 
+def _writes_diagonal(body: Cells) -> bool:
+    """Then an island has a cell too, and blank rows and columns are only a margin."""
+    is_square = max(map(len, body.rows)) == len(body.rows)
+    return is_square and all(i < len(row) and row[i] for i, row in enumerate(body.rows))
+
+
 def _has_blanks(body: Cells, n: int) -> bool:
     return any(len(row) < n or "" in row[:n] for row in body.rows)
 
@@ -99,8 +115,7 @@ def _with_blank_columns(whole: Cells, filled: list[int], labels: bool) -> Cells:
         first -= 1
     while last < width - 1 and whole.lines[-1] + (last - filled[-1]) + 1 in whole.blank_lines:
         last += 1
-    fills_file = whole.separator and width - len(filled) == len(whole.blank_lines)
-    if (first, last) != (filled[0], filled[-1]) and not (fills_file and last - first + 1 == width):
+    if (first, last) != (filled[0], filled[-1]):
         warn(
             "Blank rows and columns at the edge of the matrix were read as islands. "
             "If they are a margin, delete them or write out the zeros."
@@ -128,6 +143,7 @@ def _units(
             f"{counted(len(body.rows), 'row')} and {counted(n, 'column')} of weights. Remove "
             "notes and totals, or say how it is laid out with header=, labels=, sep= or format=."
         )
+    check_no_id_column(names or [])
     units = pd.RangeIndex(n) if names is None else _header_ids(names, line)
     return units, linked, np.arange(n)
 
@@ -140,6 +156,22 @@ def _is_stand_in(names: list[str]) -> bool:
     """Whether ``names`` are what R, pandas or Excel give to columns that have none."""
     numbered = any(_is_numbering(names, prefix) for prefix in ("", "V", "X", "Column"))
     return numbered or _is_numbering(names, first=0)
+
+
+def _merely_numbered(header: list[str], row_names: list[str]) -> bool:
+    """Whether the header counts the columns, and leaves it to the rows to name the units."""
+    corner, *names = header
+    if len(names) != len(row_names) or not are_numbered(names):
+        return False
+    units = as_ids(row_names)
+    shared = len(set(map(loose_key, names)) & {loose_key(str(unit)) for unit in units})
+    if shared == len(names):
+        return False
+    if _is_stand_in(row_names) and not _is_stand_in(names):
+        return not is_counter_name(corner)
+    # Where most numbers are ids too, the rest may be slips, unless the order is beyond doubt.
+    rising = units.dtype.kind == "i" and units.is_monotonic_increasing
+    return 2 * shared <= len(names) or rising or (names[0] == "0" and 0 not in units)
 
 
 def _header_ids(names: list[str], line: int) -> pd.Index:
@@ -157,7 +189,7 @@ def _header_ids(names: list[str], line: int) -> pd.Index:
 def _reconcile(
     names: list[str], row_names: list[str], line: int, lines: list[int]
 ) -> tuple[pd.Index, Array, Array]:
-    """Match the columns to the rows by name, or by position if either are merely numbered."""
+    """Match the columns to the rows by name, or by position if the rows are merely numbered."""
     units, in_order = as_ids(row_names), np.arange(len(row_names))
     check_unique(units, "The file")
     found = locate(as_ids(names), units)
@@ -167,10 +199,10 @@ def _reconcile(
         if permutation_of(pd.Index(positions), pd.RangeIndex(len(units))) is not None:
             return units, in_order, positions
     if len(names) == len(units) and 2 * (found >= 0).sum() <= len(units):
-        if _is_stand_in(names):
-            return units, in_order, in_order
         if _is_stand_in(row_names):
             return _header_ids(names, line), in_order, in_order
+        if (after_prefix := named_after(names, units)) is not None:
+            return units, in_order, after_prefix
     found = np.where(found < 0, loosely, found)
     problems = []
     if (strays := np.setdiff1d(in_order, found)).size:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from ..columns import id_column, numbered_block
 from .cells import TITLE_ROWS, Cells
 from .text import folded, is_number, is_word, rough_value
 
@@ -44,6 +45,26 @@ def _label_column(row: list[str], body: Cells) -> int | None:
         shared = names & set(map(loose_key, filter(None, body.column(left))))
         if len(shared) > max(1, len(body.rows) / 2):
             return left
+    return None
+
+
+def with_one_id_column(cells: Cells) -> Cells | None:
+    """The ids and the weights, if numbered columns stand beside several others or before ids."""
+    for top, row in enumerate(cells.rows[:TITLE_ROWS]):
+        body = cells.below(top + 1)
+        block = numbered_block(row, len(body.rows))
+        if block is None:
+            continue
+        others = {j: body.column(j) for j in cells.below(top).filled_columns() if j not in block}
+        names = row + [""] * max(map(len, body.rows))
+        if any(is_number(names[j]) for j in others) or list(others) == [block.start - 1]:
+            return None
+        chosen = id_column(names, block, others)
+        if chosen is None or any(not names[j] for j in others if j > block.start):
+            return None  # cells without a name to the right may have slipped there
+        table = cells.below(top)
+        rows = [[line[chosen], *line[block.start : block.stop]] for line in table.rows]
+        return replace(table, rows=rows)
     return None
 
 

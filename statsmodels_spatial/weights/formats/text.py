@@ -30,8 +30,6 @@ _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mar
 def read_lines(path: Path, encoding: str | None) -> tuple[list[str], int | None]:
     """The lines of a file, and the first line at which its encoding had to be guessed, if any."""
     raw, guessed_at = path.read_bytes(), None
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise ValueError("This is a workbook or an archive, not text. Save it as .xlsx or .csv.")
     encoding = encoding or _marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
@@ -67,6 +65,11 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 def _split(text: str) -> list[str]:
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def damaged(kind: str, cause: object) -> ValueError:
+    """The error for a binary file that is not what it says it is."""
+    return ValueError(f"This is not a readable {kind} ({cause}). Save or fetch it again.")
 
 
 def quoted(text: str) -> str:
