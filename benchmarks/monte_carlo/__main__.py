@@ -36,9 +36,11 @@ def summarize(study: Study, outcomes: list[Outcome]) -> list[list]:
         if values.ndim == 1:
             figures = [np.nan] * 4 + [np.mean(values < 0.05)]
         else:
-            truth, estimate, se = values.T
+            truth, estimate, *limits = values.T
             error = estimate - truth
-            covered = np.mean(np.abs(error) < 1.959964 * se)
+            if len(limits) == 1:
+                limits = estimate + np.outer([-1.959964, 1.959964], limits[0])
+            covered = np.mean((limits[0] < truth) & (truth < limits[1]))
             figures = [truth.mean(), error.mean(), np.sqrt(np.mean(error**2)), covered, np.nan]
         rows.append(["" if rows else study.name, name, *figures, len(values)])
     if not rows:
@@ -52,7 +54,7 @@ def main() -> None:
     ]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.monte_carlo", description=__doc__)
     parser.add_argument("families", nargs="*", help=f"any of {', '.join(found)}; by default all")
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--replications", type=int, help="by default each study's own")
     parser.add_argument("--n-jobs", type=int, default=None)
     parser.add_argument("--only", default="", help="studies whose name has this; writes nothing")
     options = parser.parse_args()
@@ -62,7 +64,7 @@ def main() -> None:
             if options.only in study.name:
                 outcomes = sms.replicate(
                     partial(attempt, study),
-                    options.replications,
+                    options.replications or study.replications,
                     rng=0,
                     n_jobs=options.n_jobs,
                     disp=sys.stderr.isatty(),

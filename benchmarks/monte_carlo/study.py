@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# By name: (truth, estimate, standard error), or the p-value of a true null hypothesis.
-Outcome = dict[str, tuple[float, float, float] | float]
+# By name: (truth, estimate, standard error), (truth, estimate, lower limit, upper limit), or the
+# p-value of a true null hypothesis.
+Outcome = dict[str, tuple[float, ...] | float]
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Study:
 
     name: str
     draw: Callable[[np.random.Generator], Outcome]
+    replications: int = 1000
 
 
 def estimates(results, truth: Mapping[str, float]) -> Outcome:
