@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from scipy import linalg, stats
+from scipy import linalg, sparse, spatial, stats
 
 import statsmodels_spatial.api as sms
 from statsmodels_spatial.estimation import windows
@@ -215,6 +215,27 @@ def test_units_origins_and_the_order_of_rows_do_not_matter(model):
     assert_allclose(second.pvalues[1:], first.pvalues[1:], rtol=1e-3)
     assert_allclose(second.conf_int().loc["RLS"], 1e9 * first.conf_int().loc["RLS"], rtol=1e-4)
     assert_allclose(second.tvalues[1:], first.tvalues[1:], rtol=1e-4)
+
+
+def test_links_that_run_one_way():
+    """The lowest eigenvalue of these neighbours, which lie mostly to the east, is defective."""
+    points = np.random.default_rng(0).random((7, 40, 2))[-1]
+    east = np.where(points[:, :1] < points[:, 0], 1, 10)
+    order = np.argsort(spatial.distance_matrix(points, points) * east, axis=1)
+    matrix = np.zeros((40, 40))
+    np.put_along_axis(matrix, order[:, 1:4], 1 / 3, axis=1)
+    model = simulated(sms.SpatialDurbin, sparse.csr_array(matrix), 0.4, 0)
+    results = model.fit(reml=True)
+    assert_solves_scores(results, dense_of(model))
+    assert -1 < results.conf_int().loc["rho", 0] < 0.4 < results.conf_int().loc["rho", 1]
+
+
+@pytest.mark.filterwarnings("ignore:.*no neighbours")
+def test_weights_without_an_interval_are_refused():
+    river = simulated(sms.SpatialLag, sparse.eye_array(30, k=1, format="csr"))
+    with pytest.raises(ValueError, match="reml=True needs an upper limit"):
+        river.fit(reml=True)
+    assert "reml" not in str(river.fit().summary())
 
 
 def test_summary_and_wald_tests():

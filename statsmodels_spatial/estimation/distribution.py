@@ -16,6 +16,7 @@ from .windows import Window, from_position, to_position, windows_of
 
 _CELLS = {1: 200, 2: 64}  # along each axis, by the number of spatial parameters
 _FIRST_CELLS = 48  # of the rough grids that find the mass
+_CROWDED, _MOST_PASSES = 0.15, 12  # a grid is too rough while one cell has this share of it
 _EVENNESS = 6  # cells hold equal shares of this root of the density, so the tails get enough
 _NEGLIGIBLE = 1e-11  # the mass of a cell
 _BLUR = 0.35  # a component is at least this share of the way to the next one wide
@@ -29,12 +30,16 @@ class Distribution(Saved):
 
     def __init__(self, likelihood: AdjustedLikelihood, maximum: Maximum) -> None:
         windows = windows_of(likelihood, maximum)
-        self._limits = [window.limits for window in windows]
+        self.limits = [window.limits for window in windows]
         self.is_narrow = windows[0].is_narrow
         self._edges = list(map(_first_edges, windows, maximum.theta))
-        for cells in (_FIRST_CELLS, _CELLS[len(windows)]):
+        for _ in range(_MOST_PASSES):
             marginals = _marginals(self._weigh(likelihood, windows)[1])
+            is_found = all(axis.max() < _CROWDED for axis in marginals)
+            cells = _CELLS[len(windows)] if is_found else _FIRST_CELLS
             self._edges = [_even(*axis, cells) for axis in zip(self._edges, marginals, strict=True)]
+            if is_found:
+                break
         points, mass = self._weigh(likelihood, windows)
         self._scores = list(map(_normal_scores, self._edges, _marginals(mass)))
         self.spatial_cov = np.atleast_2d(np.cov(points.T, aweights=mass.ravel(), ddof=0))
@@ -47,7 +52,7 @@ class Distribution(Saved):
         self._df = likelihood.df
 
     def _axes(self) -> list[Array]:
-        pairs = zip(self._edges, self._limits, strict=True)
+        pairs = zip(self._edges, self.limits, strict=True)
         return [from_position(_middles(edges), limits) for edges, limits in pairs]
 
     def _weigh(self, likelihood: AdjustedLikelihood, windows: list[Window]) -> tuple[Array, Array]:
@@ -64,12 +69,12 @@ class Distribution(Saved):
 
     def spatial_quantiles(self, scores: Array | float) -> Array:
         """A row for each spatial parameter, at the levels that have these normal scores."""
-        axes = zip(self._scores, self._edges, self._limits, strict=True)
+        axes = zip(self._scores, self._edges, self.limits, strict=True)
         return np.array([from_position(np.interp(scores, s, e), limits) for s, e, limits in axes])
 
     def spatial_scores(self, theta: Array) -> Array:
         """The normal score of the probability below each value."""
-        axes = zip(theta, self._limits, self._edges, self._scores, strict=True)
+        axes = zip(theta, self.limits, self._edges, self._scores, strict=True)
         return np.array([np.interp(to_position(t, limits), e, s) for t, limits, e, s in axes])
 
     def combinations(self, loadings: Array) -> StudentMixture:

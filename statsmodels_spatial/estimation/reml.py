@@ -19,6 +19,7 @@ _NOTE = (
     "Intervals and p-values come from the distribution of the adjusted likelihood, not from the "
     "standard errors."
 )
+_FAR = 9.9  # times the limit that the norm of the weights gives
 _WORTH_SAYING = 1 / 3  # of a standard error
 
 
@@ -33,6 +34,11 @@ def reml_estimate(
     """The maximum of the adjusted likelihood, with its distribution."""
     adjusted, maximum = likelihood.adjusted.maximize(start, exact, maxiter, tick)
     distribution = Distribution(adjusted, maximum)
+    if _is_unbounded(adjusted.operators, distribution):
+        raise ValueError(
+            "reml=True needs an upper limit for the spatial parameter, and these weights, whose "
+            "links run one way, give none. Use symmetric weights, or leave reml out."
+        )
     theta, outlying = _point_estimate(maximum, distribution)
     notes = [_NOTE]
     if outlying is not None:
@@ -51,6 +57,14 @@ def reml_estimate(
         llf=maximum.value,
         approximate=maximum.approximate,
         distribution=distribution,
+    )
+
+
+def _is_unbounded(operators: Sequence[Operator], distribution: Distribution) -> bool:
+    """Whether an upper limit only stands in for an eigenvalue that the weights lack."""
+    return any(
+        operator.structure.scale is None and high * operator.structure.bound > _FAR
+        for operator, (_, high) in zip(operators, distribution.limits, strict=True)
     )
 
 
@@ -122,7 +136,10 @@ def _adjusted_estimate(likelihood: ProfileLikelihood, params: Array, reach: Arra
     theta, adjusted = likelihood.theta(params), likelihood.adjusted
     if all(operator.structure.is_dense for operator in likelihood.operators):
         adjusted, maximum = adjusted.maximize()
-        return _point_estimate(maximum, Distribution(adjusted, maximum))[0]
+        distribution = Distribution(adjusted, maximum)
+        if _is_unbounded(adjusted.operators, distribution):
+            return theta
+        return _point_estimate(maximum, distribution)[0]
     anchored, step = adjusted.anchored_at(theta), 1e-4 * reach
     _, plain, hessian = slope_and_curvature(likelihood.profile, theta, step)
     score = slope_and_curvature(anchored.profile, theta, step)[1] - plain

@@ -10,6 +10,7 @@ from ..linalg.operator import Operator
 
 # The trace is of order one beside a likelihood of order n, so a large sample needs few steps.
 _KRYLOV_ENTRIES, _FEWEST_STEPS, _MOST_STEPS = 3_000_000, 12, 60
+_LOWEST = -1.25  # times the upper limit of rho
 
 
 class RemovedTrace:
@@ -31,6 +32,7 @@ class RemovedTrace:
             both, factor = np.linalg.qr(np.hstack([basis, lagged.reshape(-1, k)]))
             left = np.hstack([both, (error.matrix.T @ both.reshape(n, -1)).reshape(both.shape)])
             self._factors = np.hsplit(factor, 2)
+        self._lag = lag
         self._nodes, self._moments = _bilinear_rule(lag, left, basis)
 
     def _weights(self, lambdas: Array) -> Array:
@@ -44,9 +46,22 @@ class RemovedTrace:
 
     def logdet(self, rhos: Array, lambdas: Array) -> Array:
         """With f = ln(1 - rho .); a row for each rho and a column for each lambda."""
-        factors = 1 - np.outer(rhos, self._nodes)
+        held = self._held(rhos)
+        factors = 1 - np.outer(held, self._nodes)
         logs = np.log(factors if np.iscomplexobj(factors) else np.abs(factors))
+        logs -= np.outer(rhos - held, self._nodes) / factors
         return (logs @ self._weights(lambdas).T).real
+
+    def _held(self, rhos: Array) -> Array:
+        """Below these the tangent takes over, if links are one-way.
+
+        Such weights can have a defective lowest eigenvalue. The trace then has a pole at the lower
+        limit that ln|A| does not cancel, and which would draw every estimate to it.
+        """
+        structure = self._lag.structure
+        if structure.scale is not None or rhos.min() * structure.bound > _LOWEST:
+            return rhos
+        return np.maximum(rhos, _LOWEST * self._lag.limit(1, np.inf))
 
 
 def _bilinear_rule(operator: Operator, left: Array, right: Array) -> tuple[Array, Array]:
