@@ -13,7 +13,7 @@ from .support import load
 
 pl = pytest.importorskip("polars")
 pa = pytest.importorskip("pyarrow")
-pytestmark = pytest.mark.filterwarnings("ignore:The weights were cut")
+pytestmark = pytest.mark.filterwarnings("ignore:The weights were cut", "ignore:Clustered standard")
 FORMULA = "AHH ~ RLS + MSKN"
 
 
@@ -70,6 +70,11 @@ def hac(d, columns):
     return model.fit(cov_type="HAC", cov_kwds={"coords": d[columns], "bandwidth": 90}).bse
 
 
+def clustered(d, groups):
+    model = sms.SLX.from_formula(FORMULA, d, w=W, ids="name", subset=d["MSKN"] < 19)
+    return model.fit(cov_type="cluster", cov_kwds={"groups": groups}).bse
+
+
 def outside(d, formula):
     extra = d["PA"]  # noqa: F841
     options = {"w": java()[1], "ids": "name", "subset": d["MSKN"] < 19}
@@ -80,7 +85,7 @@ def line_of(figure):
     return np.concatenate([line.get_xydata() for line in figure.axes[0].lines])
 
 
-W = java()[1]
+W, OLS = java()[1], smf.ols(FORMULA, java()[0]).fit()
 USES = {
     "text": lambda d: lag(d, "AHH ~ RLS + kind").params,
     "mask": lambda d: lag(d, subset=d["MSKN"] < 19).params,
@@ -90,6 +95,10 @@ USES = {
     "outside frame": lambda d: outside(d, "AHH ~ d['PA'] + RLS"),
     "hac": lambda d: hac(d, ["lon", "lat"]),
     "hac by id": lambda d: hac(d, ["name", "lon", "lat"]),
+    "clusters": lambda d: clustered(d, d["kind"]),
+    "conley": lambda d: sms.conley(OLS, d[["lon", "lat"]], bandwidth=60).bse,
+    "lag": lambda d: W.lag(d["AHH"], ids=d["name"]),
+    "lags": lambda d: W.lag(d[["AHH", "RLS"]], ids=d["name"]),
     "moran": lambda d: sms.moran_test(d["AHH"], W, ids=d["name"]).statistic,
     "variances": lambda d: sms.breusch_pagan_test(lag(d), d[["PA", "RLS"]]).statistic,
     "knn": lambda d: sms.knn_weights(d, 3, columns=["lon", "lat"], ids="name").to_frame(),
@@ -128,6 +137,11 @@ def test_text_is_text(convert):
     with pytest.raises(ValueError, match="seems to hold numbers"):
         lag(convert(data.astype({"RLS": str})))
     assert not isinstance(sms.Weights(w, convert(data)["name"]).ids.dtype, pd.ArrowDtype)
+
+
+def test_a_matrix_of_weights(convert):
+    w = sms.Weights(convert(W.to_frame().reset_index(drop=True)))
+    assert list(w.ids) == list(W.ids) and (w.sparse != W.sparse).nnz == 0
 
 
 def test_what_holds_no_values_is_refused():

@@ -107,5 +107,7 @@ def test_refusals():
         sms.diagnostics(ols, ids="id")
     with pytest.raises(TypeError, match="not WLS"):
         sms.diagnostics(smf.wls(FORMULA, data, weights=data.INC).fit())
+    with pytest.raises(ValueError, match="no use without w="):
+        sms.diagnostics(ols, standardize=None)
     with pytest.raises(ValueError, match="its own weights"):
         sms.diagnostics(FAMILIES["panel_lag"].fit(), w)

@@ -155,6 +155,8 @@ def local_moran(
     check_option("alternative", alternative, tuple(ALTERNATIVES))
     check_alpha(alpha)
     check_flags(fdr=fdr)
+    if w is None and standardize != "auto":
+        raise ValueError("standardize= has no use without w=. Leave it out.")
     values, weights = values_with_weights("local_moran", x, w, ids, standardize, missing)
     if weights.n < 3:
         raise ValueError(f"Local Moran's I needs at least 3 regions, but there are {weights.n}.")

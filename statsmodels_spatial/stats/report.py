@@ -117,11 +117,13 @@ def diagnostics(
         fit.require("diagnostics", needs, methods=["least squares", "likelihood"])
         if fit.spec.response == "continuous":
             least_squares("diagnostics", fit)
+    if w is None and standardize != "auto":
+        raise ValueError("standardize= has no use without w=. Leave it out.")
     if not fit.converged:
         found.notes.append("The fit did not converge, so its tests cannot be trusted.")
 
     if fit.spec.panel:
-        if w is not None or ids is not None or standardize != "auto":
+        if w is not None or ids is not None:
             raise ValueError("A panel is tested with its own weights. Leave out w= and ids=.")
         _panel_dependence(found, results, fit)
     elif w is None and fit.spec.layout is None and ids is None:

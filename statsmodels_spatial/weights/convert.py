@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .._checks import some
 from .._foreign import as_pandas
+from .._foreign import as_pandas
 from .._typing import Array, Sparse
 from .columns import (
     are_numbered,
@@ -25,6 +26,7 @@ def to_matrix(w: Any) -> tuple[Sparse, pd.Index | None]:
     """A CSR copy of ``w``, and its labels if it has any."""
     if isinstance(w, str | os.PathLike):
         raise TypeError(f"w is a file name. Read it first: w=read_weights({str(w)!r}).")
+    w = as_pandas(w)
     w = as_pandas(w)
     if isinstance(w, pd.DataFrame):
         return _from_frame(w)
