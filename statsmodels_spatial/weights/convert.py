@@ -9,7 +9,6 @@ from scipy import sparse
 
 from .._checks import some
 from .._foreign import as_pandas
-from .._foreign import as_pandas
 from .._typing import Array, Sparse
 from .columns import (
     are_numbered,
