@@ -27,6 +27,19 @@ def unwrap(results: object) -> Any:
     return results._results if isinstance(results, ResultsWrapper) else results
 
 
+def linear_constraints(constraints: object, names: list[str]) -> tuple[Array, Array]:
+    """R and q of R params = q, from any form that statsmodels' ``wald_test`` takes."""
+    try:
+        from statsmodels.formula._manager import FormulaManager
+    except ImportError:  # before 0.15
+        from patsy import DesignInfo
+
+        found = DesignInfo(names).linear_constraint(constraints)
+        return found.coefs, found.constants.ravel()
+    parsed = FormulaManager().get_linear_constraints(constraints, names)
+    return np.asarray(parsed.constraint_matrix), np.ravel(parsed.constraint_values)
+
+
 def replace_endog(model: Model, endog: Array) -> None:
     """Give ``model`` its own data object with another response."""
     old = model.data

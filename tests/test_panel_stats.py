@@ -146,7 +146,7 @@ def test_hausman_detects_correlated_effects(model):
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        ({"effects": "twoways"}, "not 'twoways', 'random'"),
+        ({"effects": "time"}, "not 'time', 'random'"),
         ({"model": sms.PanelLag}, "of one model"),
         ({"formula": "y ~ x1"}, "Only one of the fits has 'x2'"),
         ({"data": DATA[DATA.t < 4]}, "samples differ"),

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from .._checks import some
 from .._typing import Array
+from ..linalg.qr import triangular_factor
 from .regressors import check_full_rank, first_dependency
 
 EFFECTS = ("entity", "time", "twoways", "random", "pooled")
@@ -33,6 +35,11 @@ class FixedEffects:
     def named(cls, effects: str) -> "FixedEffects":
         return cls(effects in ("entity", "twoways"), effects in ("time", "twoways"))
 
+    @property
+    def option(self) -> str:
+        """The value of ``effects=`` that asks for these."""
+        return next(name for name in reversed(EFFECTS) if self.named(name) == self)
+
     def __bool__(self) -> bool:
         return self.entity or self.time
 
@@ -50,6 +57,30 @@ class FixedEffects:
             effects = np.einsum("ti...,i->t...", grid, loading) / (loading @ loading)
             grid = grid - np.einsum("t...,i->ti...", effects, loading)
         return grid
+
+    def absorbs(self, grid: Array) -> Array:
+        """For each column, whether the effects leave nothing of it."""
+        return _lengths(as_rows(self.remove(grid))) <= _ABSORBED * _lengths(as_rows(grid))
+
+    def with_dummies(self, grid: Array) -> "FixedEffects":
+        """These effects, and any of which the columns, of full rank, hold a full set of dummies.
+
+        That is told by what the columns span, so it does not depend on how they are written.
+        """
+        periods, entities, k = grid.shape
+        # By the axis over which a dummy is constant. Other effects stand in for one dummy.
+        needed = {0: entities - self.time, 1: periods - self.entity}
+        found = [self.entity, self.time]
+        axes = [axis for axis in needed if not found[axis] and k >= needed[axis]]
+        if not axes:
+            return self
+        within = self.remove(grid)
+        r = triangular_factor(as_rows(within))
+        for axis in axes:
+            means = within.mean(axis=axis) * np.sqrt(grid.shape[axis])
+            cosines = np.linalg.svd(solve_triangular(r, means.T, trans="T"), compute_uv=False)
+            found[axis] = bool(np.sum(cosines > 1 - 1e-9) >= needed[axis])
+        return FixedEffects(*found)
 
     def check_regressors(self, grid: Array, names: Sequence[str]) -> None:
         """Refuse, by name, the columns that the effects absorb, alone or together."""

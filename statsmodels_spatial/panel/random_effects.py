@@ -13,6 +13,7 @@ from ..estimation.covariance import Covariance, DriscollKraay
 from ..estimation.likelihood import gaussian_loglike, positive_root
 from ..linalg.qr import r_factor, triangular_factor
 from .between import InsideEffects
+from .between_information import spread_information
 from .fixed import FixedLikelihood
 from .likelihood import PanelLikelihood, concentrate
 from .sample import Effects, Sample
@@ -171,8 +172,8 @@ class RandomLikelihood(PanelLikelihood):
         return np.sqrt(self.periods) * self.sample.expected_columns(params).mean(axis=0)
 
     def information_parts(self, params: Array) -> tuple[Array, Array]:
-        """Roots of the information within entities and between them; with no lag, the second
-        leaves out lambda, which is then uncorrelated with the coefficients."""
+        """Roots of the expected information within entities and between them; with no lag, the
+        second leaves out lambda, which is then uncorrelated with the coefficients."""
         k, lam, slopes = self.sample.k, self.sample.lam(params), self._expected_means(params)
         linear = self._between_root(
             lam, self._tau(params), self.sample.filter(lam, slopes[None])[0]
@@ -181,7 +182,8 @@ class RandomLikelihood(PanelLikelihood):
             self.scale(params)
         )
         if self.sample.has_lag:
-            rest = positive_root((self._observed_between(params) - linear.T @ linear)[k:, k:])
+            spread = spread_information(self.sample, self._between, params[k:], self._tau(params))
+            rest = positive_root(spread)
             linear = np.vstack([linear, np.pad(rest, ((0, 0), (k, 0)))])
         return self.within.information_root(params), linear
 

@@ -13,7 +13,7 @@ from ..linalg.projection import basis_of, explained, outside
 from ..output.hypothesis import HypothesisTest
 from .least_squares import redirected
 from .nesting import common_factor_notes
-from .panel_effects import fixed_against_random
+from .panel_hausman import fixed_against_random
 
 
 def _wald(values: Array, cov: Array) -> float:
@@ -138,7 +138,8 @@ def hausman_test(results: Fit, other: Fit | None = None) -> HypothesisTest:
     results : results
         Alone, a fit of ``SpatialError``, ``SpatialDurbinError`` or ``SpatialErrorGMM``.
     other : results, optional
-        With it, the two are panel fits with fixed and with random effects, in either order.
+        With it, the two are panel fits with entity or two-way effects and with random effects, in
+        either order.
 
     Returns
     -------

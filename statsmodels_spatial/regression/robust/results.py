@@ -187,7 +187,18 @@ class SpatialRLMResults(LinearCrossSectionResults, SpatialResults):
             notes.append(
                 f"Treated as missing, and so kept out of W y: {counted(count, 'response')}."
             )
+        if self.model.k_constant and self._is_skewed():
+            notes.append(
+                "The residuals are skewed, so the intercept and the predictions are those of a "
+                "typical region, not of the mean: the mean innovation is "
+                f"{np.mean(self.sresid) * np.sqrt(self.scale):.3g}, not zero."
+            )
         return notes
+
+    def _is_skewed(self) -> bool:
+        """Whether the skewness is over two of the standard errors of a normal sample's."""
+        centred = self.sresid - np.mean(self.sresid)
+        return bool(np.mean(centred**3) ** 2 > 24 / len(centred) * np.mean(centred**2) ** 3)
 
 
 class SpatialRLMResultsWrapper(SpatialResultsWrapper):
