@@ -1,7 +1,7 @@
 """Everything that touches statsmodels' private names or differs between its versions."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,9 @@ def unwrap(results: object) -> Any:
     return results._results if isinstance(results, ResultsWrapper) else results
 
 
-def linear_constraints(constraints: object, names: list[str]) -> tuple[Array, Array]:
+def linear_constraints(
+    constraints: Array | str | Sequence[str], names: list[str]
+) -> tuple[Array, Array]:
     """R and q of R params = q, from any form that statsmodels' ``wald_test`` takes."""
     try:
         from statsmodels.formula._manager import FormulaManager

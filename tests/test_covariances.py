@@ -201,7 +201,8 @@ def test_clusters_of_neighbours_bias_rho():
     options = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(N) // 5}}
     with pytest.warns(sms.SpatialWarning, match="biases rho.*SpatialLagGMM"):
         sms.SpatialLag.from_formula("y ~ x1", DATA, w=w, ids=False).fit(**options)
-    res = sms.SpatialError.from_formula("y ~ x1", DATA, w=w, ids=False).fit(**options)
+    with pytest.warns(sms.SpatialWarning, match="coefficients stay consistent"):
+        res = sms.SpatialError.from_formula("y ~ x1", DATA, w=w, ids=False).fit(**options)
     assert "biases lambda" in " ".join(str(res.summary()).split())
 
 

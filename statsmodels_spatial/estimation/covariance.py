@@ -189,15 +189,14 @@ class Clustered(Covariance):
             return
         note = (
             f"{share:.0%} of the weights link members of one cluster, so a shock that a cluster "
-            f"shares biases {' and '.join(spatial_names)}, which no covariance mends. "
+            f"shares biases {' and '.join(spatial_names)}, which no covariance mends."
         )
         if "rho" not in spatial_names:
-            note += "The coefficients stay consistent."
-        else:
-            if not isinstance(layout, Panel):
-                note += "SpatialLagGMM with the same clusters stays consistent."
-            warn(note.strip())
-        self.settings["caution"] = note.strip()
+            note += " The coefficients stay consistent."
+        elif not isinstance(layout, Panel):
+            note += " SpatialLagGMM with the same clusters stays consistent."
+        warn(note)
+        self.settings["caution"] = note
 
     @staticmethod
     def notes(settings: Keywords) -> list[str]:

@@ -143,5 +143,6 @@ def _adjusted_estimate(likelihood: ProfileLikelihood, params: Array, reach: Arra
     anchored, step = adjusted.anchored_at(theta), 1e-4 * reach
     _, plain, hessian = slope_and_curvature(likelihood.profile, theta, step)
     score = slope_and_curvature(anchored.profile, theta, step)[1] - plain
-    curvature = likelihood.logdet_derivatives(theta)[1]
+    slope, curvature = likelihood.logdet_derivatives(theta)
+    score += (adjusted.periods - likelihood.periods) * slope  # they differ with entities' dummies
     return theta - np.linalg.solve(hessian + likelihood.periods * curvature, score)

@@ -24,13 +24,23 @@ class FixedLikelihood(PanelLikelihood):
     """That of the regression with dummies or, if ``corrected``, of Lee and Yu's transformation.
 
     ``plain`` and ``lagged`` are a few rows with the cross-products of the data and of its lag.
+    ``absorbed`` is ``fixed`` with any effects whose dummies are among the regressors. Those keep
+    their coefficients, and are corrected for like the others.
     """
 
-    def __init__(self, sample: Sample, fixed: FixedEffects, corrected: bool) -> None:
-        lost_period, lost_entity = corrected and fixed.entity, corrected and fixed.time
+    def __init__(
+        self,
+        sample: Sample,
+        fixed: FixedEffects,
+        corrected: bool,
+        absorbed: FixedEffects | None = None,
+    ) -> None:
+        absorbed = absorbed or fixed
+        self._counts_dummies = corrected and absorbed != fixed
+        lost_period, lost_entity = corrected and absorbed.entity, corrected and absorbed.time
         super().__init__(sample, sample.n_periods - lost_period, sample.n_entities - lost_entity)
-        self._fixed = fixed
-        self._correction = TimeCorrection(sample) if corrected and fixed.time else None
+        self._fixed, self._absorbed = fixed, absorbed
+        self._correction = TimeCorrection(sample) if corrected and absorbed.time else None
         grids = [sample.grid, sample.lag(sample.grid)] if sample.has_error else [sample.grid]
         if fixed.time and sample.has_error and sample.operator.structure.common_row_sum is None:
             self.plain, self.lagged = self._with_time_dummies(grids)
@@ -43,6 +53,8 @@ class FixedLikelihood(PanelLikelihood):
         self.reml_obstacle = _reml_obstacle(sample, fixed, corrected)
 
     def _adjust(self) -> AdjustedLikelihood:
+        if self._counts_dummies:  # the adjustment allows for every regressor, dummies included
+            return FixedLikelihood(self.sample, self._fixed, corrected=True)._adjust()
         sample, removed = self.sample, None
         if sample.has_lag and sample.k:
             exog = self._fixed.remove(sample.grid[..., : sample.k]).swapaxes(0, 1)
@@ -166,14 +178,29 @@ class FixedLikelihood(PanelLikelihood):
         """The score times the variance, cluster by cluster."""
         sample, theta = self.sample, params[self.sample.k :]
         resid, slopes = self._within(params, sample.residuals(params)), self._mean_slopes(params)
-        absorbed = self._fixed.time / sample.n_entities
-        scores = ClusterScores(covariance, slopes[..., : sample.k], absorbed, len(params))
+        leverage = self._fixed.time / sample.n_entities
+        scores = ClusterScores(covariance, slopes[..., : sample.k], leverage, len(params))
+        if self._absorbed != self._fixed:
+            slopes = self._along_dummies_as_observed(params, slopes)
         scores.add_linear(slopes, resid)
         forms = ScoreForms(sample.operators, theta)
         for a, value in enumerate(theta):
             diagonal = sample.operator.inverse_diagonals(float(value))[0]
             scores.add_quadratic(sample.k + a, resid, partial(forms.symmetrized, a), diagonal)
         return scores
+
+    def _along_dummies_as_observed(self, params: Array, slopes: Array) -> Array:
+        """The Hessian partials dummies out of the observed slopes, not of the expected ones. With
+        these it leaves the scores that removing the effects would give."""
+        sample, observed = self.sample, self._within(params, self.sample.grid[..., :-1])
+        if sample.has_error:
+            lagged = self._fixed.remove(
+                sample.lag(sample.residuals(params)), sample.loading(params[-1])
+            )
+            observed, slopes = np.dstack([observed, lagged]), np.dstack([slopes, 0 * lagged])
+        return observed + self._absorbed.remove(
+            slopes - observed, sample.loading(sample.lam(params))
+        )
 
     def period_scores(self, params: Array) -> Array:
         """The score times the variance, a row for each period."""

@@ -61,7 +61,9 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
 
     @cached_property
     def _components(self) -> ErrorComponents:
-        kind = {"time": "pooled", "twoways": "entity"}.get(self._effects, self._effects)
+        kind = "entity" if self._absorbed.entity else "pooled"
+        if self._effects == "random":
+            kind = "random"
         return kkp_estimate(self._first_resid, self._operator, self._moments, kind)
 
     @property
@@ -117,8 +119,8 @@ class PanelErrorGMM(PanelModel, SpatialGMM):
         exog, resid = whitened[..., :-1], whitened @ self._sample.combination(params)
         forms, periods = self._lambda_forms(params[-1]), len(resid)
         if not isinstance(covariance, DriscollKraay):
-            absorbed = self._fixed.time / self._layout.n_entities
-            scores = ClusterScores(covariance, exog, absorbed, len(params))
+            leverage = self._fixed.time / self._layout.n_entities
+            scores = ClusterScores(covariance, exog, leverage, len(params))
             scores.add_linear(exog, resid)
             for form in forms:
                 scores.add_quadratic(-1, *form)

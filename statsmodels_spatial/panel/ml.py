@@ -70,7 +70,7 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
             standardize=standardize,
             missing=missing,
         )
-        self._corrected = bool(self._fixed)
+        self._corrected = bool(self._absorbed)
 
     @property
     def error_structure(self) -> str:
@@ -78,13 +78,13 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         return self._error_structure
 
     def _specify(self) -> Specification:
-        likelihood = (NORMAL, "without", self._effects) if self._corrected else NORMAL
+        likelihood = (NORMAL, "without", self._absorbed.option) if self._corrected else NORMAL
         return replace(self._gaussian_specification(likelihood), panel=self._panel_facts)
 
     @cached_property
     def _likelihood(self) -> PanelLikelihood:
         if self._effects != "random":
-            return FixedLikelihood(self._sample, self._fixed, self._corrected)
+            return FixedLikelihood(self._sample, self._fixed, self._corrected, self._absorbed)
         return random_likelihood(self._sample, self._error_structure)
 
     def _effects_at(self, params: Array) -> Effects:
@@ -102,7 +102,10 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
 
     def _correction_notes(self) -> tuple[str, ...]:
         sums = self._operator.matrix.sum(axis=1)
-        if not (self._corrected and self._fixed.time) or np.ptp(sums) <= 2e-3 * np.abs(sums).max():
+        if (
+            not (self._corrected and self._absorbed.time)
+            or np.ptp(sums) <= 2e-3 * np.abs(sums).max()
+        ):
             return ()
         note = (
             "Lee and Yu's transformation for time effects needs row-standardised weights without "
@@ -166,7 +169,7 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         """
         check_bias_correction(bias_correction)
         covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)
-        model, corrected = self, bool(bias_correction and self._fixed)
+        model, corrected = self, bool(bias_correction and self._absorbed)
         if corrected != self._corrected:
             # The results get a model whose methods agree with them, and this one stays as it is.
             model = self._with_endog(self.endog)
@@ -227,12 +230,13 @@ class PanelMLResults(GaussianResults, PanelResults):
         The variance of random effects counts, and so do the dummies of an uncorrected fit. As in
         statsmodels' OLS the variance of the innovations does not.
         """
-        dummies = 0 if self.model._corrected else self.nobs - self.df_resid - len(self.params)
-        return super().info_criteria(crit, dk_params + dummies + (self.model.effects == "random"))
+        model, shape = self.model, (self.model._layout.n_periods, self.model._layout.n_entities)
+        dummies = model._fixed.count(*shape) - model._corrected * model._absorbed.count(*shape)
+        return super().info_criteria(crit, dk_params + dummies + (model.effects == "random"))
 
     def _sample_facts(self) -> Facts:
         facts = super()._sample_facts()
-        if self.model._fixed:
+        if self.model._absorbed:
             facts.append(("Bias correction", "Lee-Yu" if self.model._corrected else "none"))
         return facts
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flags, check_option, counted, still_there
+from .._checks import check_flags, check_option, counted, still_there, warn
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.model import SpatialModel
@@ -58,6 +58,7 @@ class PanelModel(SpatialModel):
 
     _layout: Panel
     _title: str
+    _spanned: str | None = None  # the fixed effects, with any whose dummies are regressors
     _covariances: ClassVar[tuple[type[Covariance], ...]] = (
         Nonrobust,
         PanelClusters,
@@ -85,7 +86,17 @@ class PanelModel(SpatialModel):
         source = as_source(endog, exog)
         layout = Panel(source, w, entity, time, standardize, missing)
         self._prepare(source, layout, durbin, missing)
+        self._find_dummies()
         self._check_identified()
+
+    def _find_dummies(self) -> None:
+        spanned = self._fixed.with_dummies(self._layout.to_grid(self.exog))
+        self._spanned = spanned.option
+        if self._effects == "random" and spanned.entity:
+            warn(
+                "The regressors hold a dummy for each entity, which leaves nothing for random "
+                "effects and makes the standard errors too small. Use effects='entity' instead."
+            )
 
     def _check_identified(self) -> None:
         layout = self._layout
@@ -97,7 +108,7 @@ class PanelModel(SpatialModel):
             )
         links = self.w._matrix.data
         is_complete = len(links) == self.w.n * (self.w.n - 1)
-        if self._fixed.time and is_complete and np.ptp(links) <= 1e-12 * abs(links[0]):
+        if self._absorbed.time and is_complete and np.ptp(links) <= 1e-12 * abs(links[0]):
             raise ValueError(
                 "Every entity is an equal neighbour of every other, so the time effects absorb the "
                 "spatial dependence. Use other weights, or leave out the time effects."
@@ -132,7 +143,7 @@ class PanelModel(SpatialModel):
 
     def _covariance(self, cov_type: str, **options: object) -> Covariance:
         covariance, is_random = super()._covariance(cov_type, **options), self._effects == "random"
-        if isinstance(covariance, HC0) and (self._fixed.entity or is_random):
+        if isinstance(covariance, HC0) and (self._absorbed.entity or is_random):
             raise ValueError(
                 f"cov_type={cov_type!r} needs independent residuals, but entity effects tie those "
                 "of an entity together. Use cov_type='cluster', which allows unequal variances too."
@@ -143,7 +154,7 @@ class PanelModel(SpatialModel):
                     "groups splits entities, whose rows share a random effect. Use groups that are "
                     "constant over time, or effects='entity'."
                 )
-            if self._fixed.entity:
+            if self._absorbed.entity:
                 covariance.allow_for_entity_effects()
             covariance.check_bias(self._layout, self._spatial_names)
         return covariance
@@ -165,6 +176,13 @@ class PanelModel(SpatialModel):
     @property
     def _fixed(self) -> FixedEffects:
         return FixedEffects.named(self._effects)
+
+    @property
+    def _absorbed(self) -> FixedEffects:
+        """The fixed effects, with any of which the regressors hold a full set of dummies."""
+        if self._spanned is None or self._effects == "random":
+            return self._fixed
+        return FixedEffects.named(self._spanned)
 
     @cached_property
     def _sample(self) -> Sample:

@@ -250,6 +250,17 @@ class PanelResults(SpatialResults):
         notes = super()._notes()
         if self.model.effects == "random" and self._ratio == 0:
             notes.append("The variance of the effects is estimated at its lower bound, zero.")
+        if self.model._absorbed != self.model._fixed:
+            notes.append(
+                "The regressors hold a full set of dummies, which count as fixed effects: the "
+                f"fit is that of effects={self.model._absorbed.option!r}."
+            )
+        if self.model.effects == "random" and self.model._spanned == "time":
+            notes.append(
+                "Beside random effects the periods' dummies are not corrected for, which leaves "
+                "the spatial parameters too low by an amount of order 1 / entities. The likelihood "
+                "models correct for them with effects='twoways'."
+            )
         return notes
 
     def _covariance_notes(self) -> list[str]:

@@ -9,6 +9,7 @@ from .._checks import check_bias_correction, counted, some, warn
 from .._typing import Array
 from ..base.model import SpatialModel
 from ..base.statsmodels_view import view_of
+from ..base.view import ModelView
 from ..data.fixed_effects import FixedEffects
 from ..estimation.score_forms import ScoreForms
 from ..linalg.qr import r_factor
@@ -16,7 +17,7 @@ from ..output.hypothesis import HypothesisTest, HypothesisTests
 from ..panel.baltagi import random_likelihood
 from ..panel.fixed import FixedLikelihood
 from ..panel.sample import Sample
-from .panel_inputs import PanelInput, best_fit, sample_of, specified_model
+from .panel_inputs import PanelInput, absorbed_effects, best_fit, sample_of, specified_model
 
 _NO_EFFECTS = FixedEffects(False, False)
 
@@ -65,7 +66,9 @@ def panel_lm_tests(
             "still valid; or use baltagi_song_koh_tests."
         )
     sample = sample_of(view, panel, ("rho", "lambda"))
-    likelihood = FixedLikelihood(sample, panel.fixed, bias_correction)
+    likelihood = FixedLikelihood(
+        sample, panel.fixed, bias_correction, absorbed_effects(view, panel)
+    )
     params = likelihood.params_at(np.zeros(2))
     score = likelihood.derivatives(params)[0][-2:]
     root = r_factor(likelihood.information_root(params))[-2:, -2:]
@@ -118,7 +121,7 @@ def baltagi_song_koh_tests(
     if isinstance(formula, str):
         options = {"effects": "random", **options}
     view, panel = specified_model("baltagi_song_koh_tests", formula, data, w, options)
-    if panel.fixed:
+    if panel.fixed or absorbed_effects(view, panel).entity:
         raise ValueError(
             "baltagi_song_koh_tests is for random effects, so it needs effects='random' or "
             "'pooled'. With fixed effects use panel_lm_tests."
@@ -209,9 +212,10 @@ def pesaran_cd_test(
     *Empirical Economics* 60, 13-50.
     """
     alone = data is None and w is None and not options
+    view: ModelView
     fit = view_of(formula) if alone and not isinstance(formula, str | SpatialModel) else None
     if fit and fit.spec.panel:
-        panel = fit.spec.panel
+        view, panel = fit, fit.spec.panel
         grid = panel.fitted_grid(fit.with_data().resid)
     else:
         view, panel = specified_model("pesaran_cd_test", formula, data, w, options)
@@ -227,7 +231,7 @@ def pesaran_cd_test(
         notes.append(
             f"Left out {count} with constant residuals: {some(panel.layout.entities[flat])}."
         )
-    if panel.fixed.time:
+    if absorbed_effects(view, panel).time:
         notes.append(
             "Time effects make each period's residuals sum to zero, which drives the statistic "
             "towards -sqrt(T / 2) whatever the dependence. Test a fit without them."

@@ -15,7 +15,7 @@ from ..output.hypothesis import HypothesisTest
 from ..panel.baltagi import random_likelihood
 from ..panel.sample import Sample
 from ..weights.ids import permutation_of
-from .panel_inputs import best_fit, sample_of, static_facts
+from .panel_inputs import absorbed_effects, best_fit, sample_of, static_facts
 
 _ENTITY = FixedEffects.named("entity")
 
@@ -36,7 +36,7 @@ def fixed_against_random(a: FitView, b: FitView) -> HypothesisTest:
     count = len(slopes) + sample.has_lag
     if not count:
         raise ValueError("The fits have no slopes to compare. Add a regressor.")
-    if effects.time and not panel.fixed.with_dummies(sample.grid[..., : sample.k]).time:
+    if effects.time and not absorbed_effects(random, panel).time:
         sample, slopes = _with_time_dummies(sample, slopes, names), list(range(len(slopes)))
         likelihood = random_likelihood(sample, panel.error_structure)
         params = best_fit(likelihood, names)[0]
@@ -89,7 +89,7 @@ def _fixed_and_random(*fits: FitView) -> tuple[FitView, FitView, FixedEffects]:
             )
     fixed, random = sorted(fits, key=lambda fit: fit.spec.effects == "random")
     panel = static_facts("hausman_test", fixed)
-    effects = panel.fixed.with_dummies(panel.fitted_grid(fixed.exog))
+    effects = absorbed_effects(fixed, panel)
     if not effects.entity or panel.effects == "random" or random.spec.effects != "random":
         raise ValueError(
             "hausman_test needs one fit with effects='entity' or 'twoways' and one with "

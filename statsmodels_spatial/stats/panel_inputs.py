@@ -11,6 +11,7 @@ from ..base.model import SpatialModel
 from ..base.specification import PanelFacts
 from ..base.statsmodels_view import view_of
 from ..base.view import Fit, ModelView
+from ..data.fixed_effects import FixedEffects
 from ..estimation.estimate import search_problems, warn_of
 from ..estimation.profile import ProfileLikelihood
 from ..linalg.operator import Operator
@@ -43,6 +44,13 @@ def specified_model(
             "a formula."
         )
     return view, panel
+
+
+def absorbed_effects(view: ModelView, panel: PanelFacts) -> FixedEffects:
+    """The fixed effects, with any of which a static panel has a full set of dummies."""
+    if panel.initial_periods:
+        return panel.fixed
+    return panel.fixed.with_dummies(panel.fitted_grid(view.exog))
 
 
 def sample_of(
