@@ -1,5 +1,7 @@
 """Sparse factorisations."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,17 +21,22 @@ class SymmetricPencil:
         self._solver: Any = None
 
     def factorize(self, t: float) -> None:
+        """There is no pivoting, so only a positive definite matrix is sure to be solved well."""
         upper = self._upper
         values = upper.data.real + t * upper.data.imag
         matrix = sparse.csc_matrix((values, upper.indices, upper.indptr), upper.shape)
-        if self._solver is None:
-            self._solver = qdldl.Solver(matrix, upper=True)
-        else:
-            self._solver.update(matrix, upper=True)
+        with _zero_pivot_is_singular():
+            if self._solver is None:
+                self._solver = qdldl.Solver(matrix, upper=True)
+            else:
+                self._solver.update(matrix, upper=True)
 
     def logdet(self, t: float) -> float:
         """ln|P + t Q|, or minus infinity if the matrix is not positive definite."""
-        self.factorize(t)
+        try:
+            self.factorize(t)
+        except np.linalg.LinAlgError:
+            return -np.inf
         pivots = self._solver.factors()[1]
         return float(np.log(pivots).sum()) if pivots.min() > 0 else -np.inf
 
@@ -41,16 +48,30 @@ class SymmetricPencil:
         return result.T
 
 
-def sparse_lu(matrix: Sparse) -> Any:
-    """LU of a matrix with a strong diagonal and a nearly symmetric pattern."""
-    return splu(
-        sparse.csc_array(matrix),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.001,
-        relax=1,
-        panel_size=2,
-        options={"SymmetricMode": True},
-    )
+def sparse_lu(matrix: Sparse, pivot: bool = False) -> Any:
+    """LU of a matrix with a strong diagonal and nearly symmetric pattern; of any if ``pivot``."""
+    with _zero_pivot_is_singular():
+        if pivot:
+            return splu(sparse.csc_array(matrix))
+        return splu(
+            sparse.csc_array(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.001,
+            relax=1,
+            panel_size=2,
+            options={"SymmetricMode": True},
+        )
+
+
+@contextmanager
+def _zero_pivot_is_singular() -> Iterator[None]:
+    """Both libraries report one as a RuntimeError."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "singular" not in str(error) and "quasi-definite" not in str(error):
+            raise
+        raise np.linalg.LinAlgError("The sparse matrix has a pivot of zero.") from None
 
 
 def identity_minus(rho: float, matrix: Sparse) -> Sparse:

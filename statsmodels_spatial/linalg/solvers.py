@@ -1,6 +1,7 @@
 """Solving (I - rho W) x = b. Each function returns ``solve(b, transpose)`` for columns b."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -12,12 +13,34 @@ from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .structure import Structure, as_dense
 
 Solver: TypeAlias = Callable[[Array, bool], Array]
+_RESIDUAL = 1e-8
 
 
 def direct_solver(structure: Structure, rho: float) -> Solver:
-    """Solve by factorisation."""
-    if structure.is_dense:
-        return _dense_solver(structure, rho)
+    """Solve by factorisation; refuse a rho at which there is no solution."""
+    fast = _dense_solver if structure.is_dense else _sparse_solver
+    if abs(rho) * structure.bound < 1 - _RESIDUAL or np.isnan(rho):
+        return fast(structure, rho)
+    # Without a dominant diagonal the matrix may be singular, or need pivoting.
+    trial = np.random.default_rng(0).standard_normal((structure.n, 1))
+    for build in (fast,) if structure.is_dense else (fast, _pivoting_solver):
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            solve = build(structure, rho)
+            x = solve(trial, False)
+            if np.abs(x - rho * (structure.matrix @ x) - trial).max() < _RESIDUAL:
+                return solve
+    raise np.linalg.LinAlgError(
+        f"I - {rho:.6g} W is singular, or too nearly so, and the model has no solution there. Use "
+        "a spatial parameter inside its admissible interval."
+    )
+
+
+def _pivoting_solver(structure: Structure, rho: float) -> Solver:
+    lu = sparse_lu(identity_minus(rho, structure.matrix), pivot=True)
+    return lambda b, transpose: lu.solve(b, "T" if transpose else "N")
+
+
+def _sparse_solver(structure: Structure, rho: float) -> Solver:
     if structure.scale is None:
         lu = sparse_lu(identity_minus(rho, structure.matrix))
         return lambda b, transpose: lu.solve(b, "T" if transpose else "N")
@@ -37,7 +60,7 @@ def _dense_solver(structure: Structure, rho: float) -> Solver:
     dense *= -rho
     np.fill_diagonal(dense, 1)
     with threads_for_dense(structure.n):
-        factors = linalg.lu_factor(dense, overwrite_a=True, check_finite=False)
+        factors = linalg.lapack.dgetrf(dense, overwrite_a=True)[:2]
 
     def solve(b: Array, transpose: bool) -> Array:
         with threads_for_dense(b.shape[1]):
@@ -57,18 +80,21 @@ def iterations_needed(structure: Structure, contraction: float, tolerance: float
 
 
 def iterative_solver(structure: Structure, rho: float, contraction: float, steps: int) -> Solver:
-    """Solve by Chebyshev iteration if the eigenvalues are real, else by the power series."""
+    """Solve by Chebyshev iteration if the eigenvalues are real, else by the power series.
+
+    The work is done in the precision of the columns.
+    """
     accelerate = structure.scale is not None
 
     def solve(b: Array, transpose: bool) -> Array:
-        matrix = structure.transposed if transpose else structure.matrix
+        w = structure.transposed if transpose else structure.matrix
+        matrix = sparse.csr_array(((rho * w.data).astype(b.dtype), w.indices, w.indptr), w.shape)
         previous, current, weight = np.zeros_like(b), b, 2.0
         for _ in range(steps):
             following = matrix @ current
-            following *= rho
             following += b
             if accelerate:
-                weight = 1 / (1 - weight * contraction**2 / 4)
+                weight = 1 / (1 - weight * float(contraction) ** 2 / 4)
                 following -= previous
                 following *= weight
                 following += previous

@@ -1,0 +1,50 @@
+"""Solves at and beyond the ends of the admissible interval."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import statsmodels_spatial.api as sms
+from statsmodels_spatial.linalg.factor import SymmetricPencil
+from statsmodels_spatial.linalg.operator import Operator
+
+from .support import delaunay, nearest, row_standardized
+
+MAPS = {
+    "small": lambda: delaunay(60),
+    "lattice": lambda: sms.lattice_weights(25, 25).sparse,
+    "symmetric": lambda: delaunay(600),
+    "asymmetric": lambda: nearest(600),
+    "pairs": lambda: sparse.block_diag([1 - np.eye(2)] * 300, "csr"),
+}
+
+
+@pytest.mark.parametrize("name", MAPS)
+@pytest.mark.parametrize("rho", [1 - 1e-6, 2 + 1e-12, 2.0, 4.1, -3.3])
+def test_solves_need_no_strong_diagonal(name, rho):
+    w = row_standardized(MAPS[name]())
+    n = w.shape[0]
+    a, b = np.eye(n) - rho * w.toarray(), np.random.default_rng(1).normal(size=(n, 2))
+    operator = Operator(sms.Weights(w))
+    if np.linalg.cond(a, 1) > 1e11:  # 1 / 2 is an eigenvalue of some of these maps
+        with pytest.raises(np.linalg.LinAlgError, match="singular"):
+            operator.solve(rho, b)
+    else:
+        assert_allclose(a @ operator.solve(rho, b), b, atol=1e-7)
+        assert_allclose(a.T @ operator.solve(rho, b, transpose=True), b, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", MAPS)
+def test_a_prediction_at_a_singular_value_is_refused(name):
+    w = row_standardized(MAPS[name]())
+    y, x = np.random.default_rng(0).normal(size=(2, w.shape[0]))
+    model = sms.SpatialLag(y, np.column_stack([np.ones(len(x)), x]), w)
+    with pytest.raises(ValueError, match="admissible interval"):
+        model.predict([0.1, 1, 1.0])
+
+
+def test_a_zero_pivot_gives_no_determinant():
+    pencil = SymmetricPencil(sparse.eye_array(600), MAPS["pairs"]())
+    found = [pencil.logdet(t) for t in (1.0, 0.5, 1.0, 2.0)]
+    assert_allclose(found, [-np.inf, 300 * np.log(0.75), -np.inf, -np.inf])
