@@ -1,4 +1,4 @@
-"""Keeping BLAS to one thread, except for large dense matrices.
+"""Our own threads, and keeping BLAS to one except for large dense matrices.
 
 NumPy and SciPy each bring a pool of threads that spin between calls. On the small products of a
 sparse fit the pools fight for the cores, and the fit takes several times longer than with one.
@@ -6,7 +6,8 @@ sparse fit the pools fight for the cores, and the fit takes several times longer
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -17,7 +18,10 @@ if TYPE_CHECKING:
     from threadpoolctl import LibController, ThreadpoolController
 
 P = ParamSpec("P")
+S = TypeVar("S")
 T = TypeVar("T")
+_MOST_THREADS = 4  # each needs memory of its own
+_THREADED_UNITS = 10_000
 _THREADED_ROWS = 1000
 _MAY_LIFT = ContextVar("may_lift", default=True)
 
@@ -128,3 +132,20 @@ def same_rounding() -> Iterator[None]:
             yield
     finally:
         _MAY_LIFT.reset(token)
+
+
+def in_threads(function: Callable[[S], T], tasks: Sequence[S], units: int) -> list[T]:
+    """``function`` of each task, side by side if the problem has enough ``units`` to gain.
+
+    The tasks must not depend on the number of cores, and then no digit does.
+    """
+    count = min(_cores(), len(tasks), _MOST_THREADS)
+    with _LIMIT.wanted(True):
+        if count < 2 or units < _THREADED_UNITS:
+            return [function(task) for task in tasks]
+        with ThreadPoolExecutor(count) as pool:
+            return list(pool.map(one_blas_thread(function), tasks))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,7 +8,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import statsmodels_spatial.api as sms
 from statsmodels_spatial import _checks
-from statsmodels_spatial.linalg import logdet
 
 from .awkward import CASES, N
 from .dense import dense_impacts
@@ -105,8 +104,8 @@ def test_a_second_model_reuses_the_work_on_the_weights(monkeypatch):
     y, x, matrix = small_problem("plain")
     w, expected = sms.Weights(matrix), sms.SpatialError(y, x, matrix).fit().params
     sms.SpatialLag(y, x, w).fit()
-    for step in ("power_traces", "random_recurrence", "SymmetricPencil"):
-        monkeypatch.delattr(logdet, step)
+    for step in ("moments._Batch", "series.lanczos", "logdet.SymmetricPencil"):
+        monkeypatch.delattr(f"statsmodels_spatial.linalg.{step}")
     assert_allclose(sms.SpatialError(y, x, w).fit().params, expected)
 
 

@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from .._threads import in_threads
 from .._typing import Array
 from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .probes import column_products, estimate_traces
@@ -41,8 +42,13 @@ def gram_traces(
 
     # tr G'H - tr GH is half the inner product of G - G' and H - H': small, so probes do well.
     def asymmetry(z: Array) -> Array:
-        forward, backward = structure.matrix @ z, structure.transposed @ z
-        skew = [solve(forward, False) - solve(backward, True) for solve in solvers]
+        def images(transpose: bool) -> list[Array]:
+            lagged = (structure.transposed if transpose else structure.matrix) @ z
+            lagged = lagged.astype(np.float32)  # far finer than the probes, and faster
+            return [solve(lagged, transpose) for solve in solvers]
+
+        forward, backward = in_threads(images, [False, True], structure.n)
+        skew = np.subtract(forward, backward, dtype=float)
         return np.array([column_products(skew[a], skew[b]) / 2 for a, b in pairs])
 
     def tolerance(estimates: Array) -> Array:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from .._typing import Array
 from ..weights.standardize import rows_sum_to_one
-from .lanczos import lanczos
+from .krylov import lanczos
 from .structure import Structure
 
 # Without a real eigenvalue on one side the interval is unbounded there. The search needs an end,

@@ -1,26 +1,25 @@
 """ln|I - rho W| and its first two derivatives."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 
-from .._threads import threads_for_dense
+from .._threads import in_threads, threads_for_dense
 from .._typing import Array
 from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .interval import limit_from_eigenvalues, sparse_limit
-from .moments import power_traces
-from .quadrature import Quadrature, chebyshev_rule, gauss_rule, random_recurrence
+from .quadrature import Quadrature, chebyshev_rule
+from .series import LONG, SERIES_UNITS, SHORT, Plan, Series
 from .structure import Structure, as_dense
 
-EXACT_UNITS = 100_000  # up to here the value of ln|A| always comes from a factorisation
 STENCIL_WIDTH = 1e-3  # as a share of the distance to the nearest singularity
-_SERIES_UNITS = 20_000  # below this three factorisations are cheaper than a good series
-_LOGDET_TOLERANCE = 0.005
-_CURVATURE_TOLERANCE = 2e-5
-_PROBES = 8
+_EXACT_UNITS = 100_000
+# The standard errors that a series may have: of ln|A| times the periods, and of ln tr G^2.
+_EXACT_LOGDET, _APPROXIMATE_LOGDET, _CURVATURE = 2e-4, 0.005, 1e-4
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,8 @@ class Expansion:
 class DenseLogDet:
     """From all the eigenvalues."""
 
+    may_approximate = False
+
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
 
@@ -54,45 +55,53 @@ class DenseLogDet:
     def limit(self, side: int) -> float:
         return limit_from_eigenvalues(self._spectrum.nodes, side, self._structure.bound)
 
-    def power_traces(self, degree: int, effort: int = 1) -> Array:
+    def power_traces(self, degree: int, effort: float = 1) -> Array:
         return np.vander(self._spectrum.nodes, degree + 1, increasing=True).sum(axis=0).real
 
-    def surrogate(self, low: float, high: float) -> Quadrature:
+    def surrogate(self, low: float, high: float, rough: bool = False) -> Quadrature:
         return self._spectrum
+
+    def factorizes(self, rho: float, tolerance: float, periods: float) -> bool:
+        return False
 
     def value(self, rho: float) -> float:
         return float(self._spectrum.logdet(np.array(rho)))
 
-    def expand(self, rho: float, reach: float, tolerance: float) -> Expansion:
+    def expand(self, rho: float, reach: float, tolerance: float, periods: float) -> Expansion:
         return Expansion(rho, *self._spectrum.derivatives(rho))
 
 
 class SparseLogDet:
-    """From a few sparse factorisations, helped by exact power traces and Lanczos quadrature.
+    """From a series, with a factorisation if it needs one, or else from three factorisations.
 
     Only pure functions of W are cached, so an answer does not depend on earlier requests.
     """
 
     def __init__(self, structure: Structure) -> None:
-        self._structure = structure
+        self._structure, self._series = structure, Series(structure)
         self._lock = threading.Lock()
         self.limit = cache(lambda side: sparse_limit(structure, side))
-        self.power_traces = cache(partial(power_traces, structure))
-        self._recurrence = cache(
-            lambda probes, steps: random_recurrence(structure.symmetric, probes, steps)
-        )
+        self.power_traces = self._series.power_traces
+        self.may_approximate = structure.n > _EXACT_UNITS and structure.scale is not None
 
     @cached_property
     def _pencil(self) -> SymmetricPencil:
         return SymmetricPencil(sparse.eye_array(self._structure.n), self._structure.symmetric)
 
-    def surrogate(self, low: float, high: float) -> Quadrature:
-        """A cheap approximation that is finite for rho in (low, high)."""
-        if self._structure.scale is None:
-            return chebyshev_rule(self.power_traces(8), 1 / low, 1 / high)
-        n = self._structure.n
-        steps, degree = (12, 6) if n > _SERIES_UNITS else (24, 4)
-        return gauss_rule(self._recurrence(_PROBES, steps), n).calibrated(self.power_traces(degree))
+    def surrogate(self, low: float, high: float, rough: bool = False) -> Quadrature:
+        """An approximation that is finite for rho in (low, high).
+
+        A ``rough`` one is cheaper, but may miss the optimum by more than one expansion can mend.
+        """
+        is_large = self._structure.n > SERIES_UNITS
+        if is_large or self._structure.scale is not None:
+            rough &= is_large
+            degree = 2 if rough else 6 if is_large else 4
+            for steps in (SHORT,) if rough else (LONG, SHORT):
+                rule = self._series.rules(steps)[0]
+                if rule and np.outer(rule.nodes.real, [low, high]).max() <= 1 + 1e-9:
+                    return rule.calibrated(self.power_traces(degree))
+        return chebyshev_rule(self.power_traces(8), 1 / low, 1 / high)
 
     def value(self, rho: float) -> float:
         if self._structure.scale is None:
@@ -101,18 +110,35 @@ class SparseLogDet:
         with self._lock:
             return self._pencil.logdet(-rho)
 
-    def expand(self, rho: float, reach: float, tolerance: float) -> Expansion:
+    def factorizes(self, rho: float, tolerance: float, periods: float) -> bool:
+        """Whether ``expand`` would."""
+        plan = self._plan(rho, tolerance, periods)
+        return plan is None or plan.anchored
+
+    def expand(self, rho: float, reach: float, tolerance: float, periods: float) -> Expansion:
         """``reach`` is a safe distance from rho; tr G may have the standard error ``tolerance``."""
-        n = self._structure.n
-        series = self._structure.scale is not None and n > _SERIES_UNITS and tolerance > 0
-        if series and n > EXACT_UNITS and (found := self._series(rho, tolerance, [])):
-            return found
-        centre = self.value(rho)
-        if series and (found := self._series(rho, tolerance, [(rho, centre)])):
-            return found
+        plan = self._plan(rho, tolerance, periods)
+        return (plan and self._by_series(rho, plan)) or self._by_differences(rho, reach)
+
+    def _plan(self, rho: float, tolerance: float, periods: float) -> Plan | None:
+        level = _APPROXIMATE_LOGDET if self.may_approximate else _EXACT_LOGDET / periods
+        return self._series.plan(rho, np.array([level, tolerance, _CURVATURE]))
+
+    def _by_series(self, rho: float, plan: Plan) -> Expansion | None:
+        """None if the powers fill in somewhere that the plan did not look at."""
+        tasks: list[Callable[[], Array]] = [lambda: self.power_traces(plan.degree, np.inf)]
+        if plan.anchored:
+            tasks.append(lambda: np.array([rho, self.value(rho)]))
+        traces, *anchor = in_threads(lambda task: task(), tasks, self._structure.n)
+        if len(traces) <= plan.degree:
+            return None
+        values = plan.rule.calibrated(traces, *map(list, anchor)).derivatives(rho)
+        return Expansion(rho, *values, approximate=self.may_approximate)
+
+    def _by_differences(self, rho: float, reach: float) -> Expansion:
         step = STENCIL_WIDTH * reach
         points = rho + step * np.array([-1.0, 0.0, 1.0])
-        exact = np.array([self.value(points[0]), centre, self.value(points[2])])
+        exact = np.array([self.value(point) for point in points])
         # Differencing the surrogate's error rather than ln|A| removes most of the truncation error.
         bound = self._structure.bound
         rule = self.surrogate(min(rho - reach, -1 / bound), max(rho + reach, 1 / bound))
@@ -120,26 +146,4 @@ class SparseLogDet:
         _, trace_g, trace_g2 = rule.derivatives(rho)
         slope = (error[2] - error[0]) / (2 * step)
         curvature = (error[0] - 2 * error[1] + error[2]) / step**2
-        return Expansion(rho, centre, trace_g - slope, trace_g2 - curvature)
-
-    def _series(
-        self, rho: float, tolerance: float, logdets: list[tuple[float, float]]
-    ) -> Expansion | None:
-        """The expansion from calibrated quadrature, if some affordable size is accurate enough."""
-        for probes, steps, degree in ((_PROBES, 12, 6), (_PROBES, 24, 8), (4 * _PROBES, 32, 10)):
-            recurrence, traces = self._recurrence(probes, steps), self.power_traces(degree)
-            rule = gauss_rule(recurrence, self._structure.n)
-            values = rule.calibrated(traces, logdets).derivatives(rho)
-            error = np.sqrt(2 / probes) * rule.unexplained(rho, traces, logdets)
-            if len(recurrence) == steps:  # else the recurrence ended, and the rule is exact
-                shorter = gauss_rule(recurrence[:-1], self._structure.n)
-                error += np.abs(shorter.calibrated(traces, logdets).derivatives(rho) - values)
-            excess = (
-                error / [_LOGDET_TOLERANCE, tolerance, _CURVATURE_TOLERANCE * values[2]]
-            ).max()
-            if excess <= 1:
-                return Expansion(rho, *values, approximate=self._structure.n > EXACT_UNITS)
-            # Two more factorisations beat a longer series unless the problem is very large.
-            if self._structure.n <= EXACT_UNITS or excess > 100:
-                break
-        return None
+        return Expansion(rho, exact[1], trace_g - slope, trace_g2 - curvature)

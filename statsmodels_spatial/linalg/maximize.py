@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from .logdet import EXACT_UNITS, STENCIL_WIDTH, Expansion
+from .logdet import STENCIL_WIDTH, Expansion
 from .newton import Objective, climb, difference_step, grid_peaks, slope_and_curvature
 from .operator import Operator
 
@@ -64,7 +64,7 @@ class _Search:
         self, profile: Objective, operators: Sequence[Operator], periods: float, maxiter: int
     ) -> None:
         self.profile, self.operators, self.periods = profile, operators, periods
-        self.maxiter = maxiter
+        self.maxiter, self.rough = maxiter, True
         self.is_exact = all(operator.structure.is_dense for operator in operators)
         self.low, self.high = -np.zeros(len(operators)), np.zeros(len(operators))
         self._cover(np.zeros(len(operators)))
@@ -77,8 +77,12 @@ class _Search:
         if np.array_equal(low, self.low) and np.array_equal(high, self.high):
             return False
         self.low, self.high = low, high
-        self.rules = [op.logdet.surrogate(low[j], high[j]) for j, op in enumerate(self.operators)]
+        self._renew_rules()
         return True
+
+    def _renew_rules(self) -> None:
+        parts = zip(self.operators, self.low, self.high, strict=True)
+        self.rules = [op.logdet.surrogate(low, high, self.rough) for op, low, high in parts]
 
     @property
     def _box(self) -> tuple[Array, Array]:
@@ -112,14 +116,19 @@ class _Search:
     def refine(
         self, theta: Array, converged: bool, exact: bool, tick: Callable[[], object]
     ) -> Maximum:
+        tolerances = np.zeros(len(theta)) if exact or self.is_exact else self._tolerances(theta)
         if self.is_exact:
-            return self._result(theta, theta, self._expand(theta, 0.0), converged, 1)
-        tolerance = 0.0 if exact else self._tolerance(theta)
+            return self._result(theta, theta, self._expand(theta, tolerances), converged, 1)
+        parts = zip(self.operators, theta, tolerances, strict=True)
+        if any(op.logdet.factorizes(t, error, self.periods) for op, t, error in parts):
+            self.rough = False  # a second round of factorisations would cost more
+            self._renew_rules()
+            theta = self._climb(self._surrogate, theta, self._box)[0]
         # Newton's method creeps away from a singularity, so approach the ends from inside.
         theta = np.clip(theta, 0.998 * self.low, 0.998 * self.high)
         for iteration in range(1, self.maxiter + 1):  # noqa: B007
             self._cover(theta)
-            centre, expansions = theta, self._expand(theta, tolerance)
+            centre, expansions = theta, self._expand(theta, tolerances)
             tick()
             box = (
                 np.maximum(self._box[0], self.low + 0.15 * (centre - self.low)),
@@ -132,18 +141,18 @@ class _Search:
                 break
         return self._result(theta, centre, expansions, converged, iteration)
 
-    def _expand(self, theta: Array, tolerance: float) -> list[Expansion]:
-        return [op.expansion(t, tolerance) for op, t in zip(self.operators, theta, strict=True)]
+    def _expand(self, theta: Array, tolerances: Array) -> list[Expansion]:
+        parts = zip(self.operators, theta, tolerances, strict=True)
+        return [operator.expansion(t, error, self.periods) for operator, t, error in parts]
 
-    def _tolerance(self, theta: Array) -> float:
-        """The error in tr G that the estimate can bear."""
+    def _tolerances(self, theta: Array) -> Array:
+        """The error in each tr G that the estimate can bear."""
         step = difference_step(theta, self.low, self.high)
-        curvature = np.linalg.eigvalsh(-slope_and_curvature(self._surrogate, theta, step)[2]).min()
-        if curvature <= 0:
-            return 0.0
-        if self.operators[0].n > EXACT_UNITS:
-            return float(_APPROXIMATE_ERROR * np.sqrt(curvature) / self.periods)
-        return float(_EXACT_ERROR * curvature / self.periods)
+        hessian = slope_and_curvature(self._surrogate, theta, step)[2]
+        curvature = max(np.linalg.eigvalsh(-hessian).min(), 0.0)
+        loose = [operator.logdet.may_approximate for operator in self.operators]
+        errors = np.where(loose, _APPROXIMATE_ERROR * np.sqrt(curvature), _EXACT_ERROR * curvature)
+        return errors / self.periods
 
     def _errors(self, centre: Array, expansions: Sequence[Expansion]) -> Array:
         """What the surrogates miss of ln|A|, tr G and tr G^2, a column for each operator."""

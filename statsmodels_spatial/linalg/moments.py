@@ -1,51 +1,167 @@
-"""Exact traces of the first powers of W."""
+"""Exact traces of the first powers of W.
 
-from concurrent.futures import ThreadPoolExecutor
+tr W^(a + b) is the inner product of the rows of W^a and of W'^b. Neighbours' rows have entries in
+much the same columns, so those of a compact cell of units are kept as one dense block over the
+units within reach of it. That is several times faster than multiplying sparse matrices.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
+from scipy import sparse
 
+from .._threads import in_threads
 from .._typing import Array, Sparse
+from .ordering import compact_cells
 from .structure import Structure
 
-_BLOCK_ROWS = 4096  # keeps a block of a power in the processor's cache
-_WORK_PER_UNIT = 1500
+_CELL_UNITS = 24
+_TASKS = 8
+_WORK_PER_UNIT = 50_000  # in multiplications
+# The most that a batch of cells may hold in its links, in a dense block, and in its table.
+_LINK_ENTRIES, _BLOCK_ENTRIES, _TABLE_ENTRIES = 4_000_000, 12_000_000, 32_000_000
 
 
-def power_traces(structure: Structure, degree: int, effort: int = 1) -> Array:
-    """tr W^k for k = 0, 1, ... up to the even ``degree``; fewer if the powers fill in too fast.
+class PowerTraces:
+    """tr W^k. A trace has the same digits whatever the degree that was asked for."""
 
-    ``effort`` multiplies the work that a power may take, but not the memory.
+    def __init__(self, structure: Structure) -> None:
+        self._n, self._structure = structure.n, structure
+        links = max(structure.matrix.nnz / structure.n, 1)
+        self._batch_size = int(np.clip(min(600 / links, _TABLE_ENTRIES / structure.n), 4, 64))
+        # What is known so far, with the degree that was asked for.
+        self._traces, self._works = (0, np.empty(0)), (0, np.zeros(1))
+
+    def __call__(self, degree: int, effort: float = 1) -> Array:
+        """For k = 0, 1, ... up to the even ``degree``; fewer if the powers fill in too fast.
+
+        ``effort`` multiplies the work that they may take, but not the memory.
+        """
+        while degree > 2 and self.work(degree) > effort * _WORK_PER_UNIT:
+            degree -= 2
+        asked, traces = self._traces
+        if degree > asked:
+            traces = np.append(self._first_three, self._higher(degree) if degree > 2 else [])
+            self._traces = degree, traces
+        return traces[: degree + 1]
+
+    def work(self, degree: int) -> float:
+        """The multiplications for each unit that ``degree`` takes, judging by a sample."""
+        asked, works = self._works
+        if degree > asked:
+            count = len(self._cells[1])
+            sample = np.unique(np.linspace(0, count - 1, self._batch_size // 4 + 1).astype(int))
+            batch = _Batch(*self._members(sample), self._table(len(sample)))
+            steps = islice(batch.steps(self._sides), degree // 2)
+            works = np.cumsum([0, *(sum(side.nnz for side in step) for step in steps)])
+            works = works / len(sample)
+            self._works = degree, works
+        return float(works[degree // 2]) if degree // 2 < len(works) else np.inf
+
+    @cached_property
+    def _sides(self) -> list[Sparse]:
+        structure = self._structure
+        if structure.scale is None:
+            return [structure.matrix, structure.transposed]
+        return [structure.symmetric]
+
+    @cached_property
+    def _first_three(self) -> list[float]:
+        return [self._n, 0.0, self._sides[0].multiply(self._sides[-1]).data.sum()]
+
+    @cached_property
+    def _cells(self) -> tuple[Array, Array, Array]:
+        units, sizes = compact_cells(self._sides[-1], _CELL_UNITS)
+        return units, sizes, np.cumsum(sizes) - sizes
+
+    def _members(self, cells: Array) -> tuple[Array, Array, Array]:
+        """The units of some cells, with the number of each one's cell and its rank in it."""
+        units, sizes, starts = self._cells
+        cell, rank = np.nonzero(np.arange(sizes[cells].max()) < sizes[cells, None])
+        return units[starts[cells][cell] + rank], cell, rank
+
+    def _table(self, cells: int) -> Array:
+        return np.zeros((cells, self._n), dtype=np.int32)
+
+    def _higher(self, degree: int) -> Array:
+        """The traces from k = 3."""
+        sizes, size = self._cells[1], self._batch_size
+        # The cells of a batch are of like size, as each is padded to the largest.
+        order = np.lexsort((sizes, np.arange(len(sizes)) // (16 * size)))
+        batches = [order[first : first + size] for first in range(0, len(order), size)]
+
+        def task(some: list[Array]) -> list[list[float]]:
+            table, found, steps = self._table(size), [], degree // 2
+            for cells in some:
+                found.append(_Batch(*self._members(cells), table).traces(self._sides, steps))
+                steps = len(found[-1]) // 2
+            return found
+
+        count = min(_TASKS, -(-len(batches) // 8))
+        done = in_threads(task, [batches[first::count] for first in range(count)], self._n)
+        parts = [part for found in done for part in found]
+        reached = min(map(len, parts))
+        return np.array([sum(part[k] for part in parts) for k in range(2, reached)])
+
+
+class _Batch:
+    """Cells, each with its own copy of the units around it. Copies are numbered ring by ring.
+
+    ``table`` has a zero for each cell and unit, and holds one plus the numbers while in use.
     """
-    block_rows = _BLOCK_ROWS // effort
-    left = structure.similar
-    right = left if structure.scale is not None else structure.transposed
-    row_sizes = np.maximum(np.diff(left.indptr), np.diff(right.indptr))
 
-    def block_traces(first: int) -> list[float]:
-        rows = slice(first, first + block_rows)
-        power, mirrored = left[rows], right[rows]
-        traces = [power.shape[0], 0.0, _inner(power, mirrored)]
-        while len(traces) <= degree:
-            work = max(row_sizes[power.indices].sum(), row_sizes[mirrored.indices].sum())
-            if work > effort * _WORK_PER_UNIT * power.shape[0]:
-                break
-            power = power @ left
-            traces.append(_inner(power, mirrored))
-            mirrored = power if right is left else mirrored @ right
-            traces.append(
-                float(power.data @ power.data) if right is left else _inner(power, mirrored)
-            )
+    def __init__(self, units: Array, cells: Array, ranks: Array, table: Array) -> None:
+        self._n, self._table, self._ranks = table.shape[1], table.ravel(), ranks
+        self._rings = [cells * self._n + units]
+        self._size, self._width = len(units), int(ranks.max()) + 1
+        self._table[self._rings[0]] = np.arange(1, self._size + 1)
+
+    def traces(self, sides: list[Sparse], steps: int) -> list[float]:
+        """The cells' part of the traces from k = 1."""
+        first = np.zeros((self._size, self._width))
+        first[np.arange(self._size), self._ranks] = 1
+        powers, traces = [first] * len(sides), []
+        for step in islice(self.steps(sides), steps):
+            higher = [side @ power for side, power in zip(step, powers, strict=True)]
+            traces.append(float(np.vdot(higher[0][: len(powers[-1])], powers[-1])))
+            traces.append(float(np.vdot(higher[0], higher[-1])))
+            powers = higher
+        self._table[np.concatenate(self._rings)] = 0
         return traces
 
-    firsts = range(0, structure.n, block_rows)
-    if len(firsts) == 1:
-        blocks = [block_traces(0)]
-    else:
-        with ThreadPoolExecutor(min(4, len(firsts))) as pool:
-            blocks = list(pool.map(block_traces, firsts))
-    reached = min(map(len, blocks))
-    return np.sum([block[:reached] for block in blocks], axis=0)
+    def steps(self, sides: list[Sparse]) -> Iterator[list[Sparse]]:
+        """For each side, the matrix that takes a block one ring further, while memory allows."""
+        none = np.empty(0, dtype=np.int32)
+        parts = [(np.empty(0), none, np.zeros(1, dtype=np.int32)) for _ in sides]
+        while True:
+            inner, units = self._size, self._rings[-1] % self._n
+            offsets = self._rings[-1] - units
+            for number, side in enumerate(sides):
+                values, rows, pointers = parts[number]
+                counts = side.indptr[units + 1] - side.indptr[units]
+                if len(values) + counts.sum() > _LINK_ENTRIES:
+                    return
+                links = side[units]
+                found = self._numbers(np.repeat(offsets, counts) + links.indices)
+                parts[number] = (
+                    np.concatenate([values, links.data]),
+                    np.concatenate([rows, found]),
+                    np.concatenate([pointers, len(values) + links.indptr[1:]], dtype=np.int32),
+                )
+            self._rings[-len(sides) :] = [np.concatenate(self._rings[-len(sides) :])]
+            if self._size * self._width > _BLOCK_ENTRIES:
+                return
+            yield [sparse.csc_array(part, (self._size, inner)) for part in parts]
 
-
-def _inner(a: Sparse, b: Sparse) -> float:
-    return float(a.multiply(b).data.sum())
+    def _numbers(self, keys: Array) -> Array:
+        """The number of each copy; those not met before are added as a ring."""
+        table = self._table
+        fresh = keys[table.take(keys) == 0]
+        table[fresh] = marks = np.arange(len(fresh), dtype=np.int32)
+        fresh = fresh[table.take(fresh) == marks]  # one of each
+        table[fresh] = marks[: len(fresh)] + (self._size + 1)
+        self._rings.append(fresh)
+        self._size += len(fresh)
+        return table.take(keys) - 1

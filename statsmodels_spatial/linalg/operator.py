@@ -80,13 +80,18 @@ class Operator:
         """A distance from rho within which I - rho W stays invertible."""
         return min(rho - self.limit(-1, rho), self.limit(1, rho) - rho)
 
-    def expansion(self, rho: float, tolerance: float | None = None) -> Expansion:
-        """ln|A|, tr G and tr G^2; tr G to the standard error ``tolerance`` (0 is exact)."""
+    def expansion(
+        self, rho: float, tolerance: float | None = None, periods: float = 1
+    ) -> Expansion:
+        """ln|A|, tr G and tr G^2; tr G to the standard error ``tolerance`` (0 is exact).
+
+        ln|A| is accurate enough for a likelihood that has it ``periods`` times.
+        """
         if rho not in self._analysis.expansions or tolerance is not None:
             self.check("The spatial parameter", rho)
             if tolerance is None:
                 tolerance = 1e-6 * self.n * self.structure.bound
-            return self.logdet.expand(float(rho), self.reach(rho), tolerance)
+            return self.logdet.expand(float(rho), self.reach(rho), tolerance, periods)
         return self._analysis.expansions[rho]
 
     def remember(self, expansion: Expansion) -> None:

@@ -41,12 +41,32 @@ def spanning_forest(matrix: Sparse, labels: Array) -> tuple[Array, Array]:
 
     The first unit of each of the components in ``labels`` is a root, and its own parent.
     """
+    return _search(matrix, np.unique(labels, return_index=True)[1], directed=False)
+
+
+def compact_cells(matrix: Sparse, size: int) -> tuple[Array, Array]:
+    """The units cell by cell, and the sizes of the cells: about ``size``, and at most twice that.
+
+    A cell is the units nearest to a random one. Those that none leads to are taken as they come.
+    """
     n = matrix.shape[0]
-    roots = np.unique(labels, return_index=True)[1]
-    # An extra unit linked to every root lets one search cover all the components.
+    roots = np.flatnonzero(np.random.default_rng(0).random(n) < 1 / size)
+    root = np.append(_search(matrix, roots, directed=True)[1], n)
+    root[root < 0] = n
+    while not np.array_equal(root, above := root[root]):
+        root = above
+    units = np.argsort(root[:n], kind="stable")
+    counts = np.bincount(root[:n])
+    ranks = np.arange(n) - (np.cumsum(counts) - counts)[root[units]]
+    return units, np.diff(np.flatnonzero(ranks % (2 * size) == 0), append=n)
+
+
+def _search(matrix: Sparse, roots: Array, directed: bool) -> tuple[Array, Array]:
+    n = matrix.shape[0]
+    # An extra unit linked to every root lets one search start from them all.
     indices = np.concatenate([matrix.indices, roots], dtype=matrix.indices.dtype)
     indptr = np.append(matrix.indptr, len(indices)).astype(matrix.indptr.dtype)
     joined = sparse.csr_array((np.ones(len(indices)), indices, indptr), (n + 1, n + 1))
-    order, parent = csgraph.breadth_first_order(joined, n, directed=False)
+    order, parent = csgraph.breadth_first_order(joined, n, directed=directed)
     parent[roots] = roots
     return order[1:], parent[:n]

@@ -7,6 +7,7 @@ import numpy as np
 from .._typing import Array
 
 _BLOCK_ENTRIES = 4_000_000
+_MANY_UNITS = 50_000
 
 
 def random_signs(rng: np.random.Generator, n: int, count: int) -> Array:
@@ -41,10 +42,12 @@ def estimate_traces(
     ``tolerance(estimates)`` gives the standard errors to reach.
     """
     rng = np.random.default_rng(0)
-    values = quadratic_forms(random_signs(rng, n, 8))
+    values = quadratic_forms(random_signs(rng, n, 8 if n < _MANY_UNITS else 4))
     while True:
         count, estimates = values.shape[1], values.mean(axis=1)
         needed = float((values.var(axis=1, ddof=1) / tolerance(estimates) ** 2).max())
+        if count < 8:
+            needed = min(8 * needed, max(needed, 8))  # so few probes tell little of their variance
         if needed <= count or count >= max_probes or (give_up_early and needed > max_probes):
             return estimates, needed <= count
         more = int(np.clip(needed - count, 4, max(4, min(count, _BLOCK_ENTRIES // n))))

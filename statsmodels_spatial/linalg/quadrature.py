@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import block_diag
 
-from .._typing import Array, Sparse
-from .lanczos import lanczos
-from .probes import random_signs
+from .._typing import Array
+
+_MOST_CONDITION = 1e5
 
 
 @dataclass(frozen=True)
@@ -21,64 +20,91 @@ class Quadrature:
 
     def logdet(self, rho: Array) -> Array:
         """ln|I - rho W| for each rho."""
-        return np.log(np.abs(1 - np.multiply.outer(rho, self.nodes))) @ self.weights
+        return (self._logs(1 - np.multiply.outer(rho, self.nodes)) @ self.weights).real
 
     def integrands(self, rho: float) -> Array:
         """The functions, at the nodes, whose traces are ln|A|, tr G and tr G^2."""
         a = 1 - rho * self.nodes
         g = self.nodes / a
-        return np.column_stack([np.log(np.abs(a)), g.real, (g * g).real])
+        return np.column_stack([self._logs(a), g, g * g])
 
     def derivatives(self, rho: float) -> Array:
         """ln|A|, tr G and tr G^2."""
-        return self.weights @ self.integrands(rho)
+        return (self.weights @ self.integrands(rho)).real
 
-    def calibrated(
-        self, power_traces: Array, logdets: Sequence[tuple[float, float]] = ()
-    ) -> "Quadrature":
-        """The nearest rule that gives the known ``power_traces`` and ``(rho, logdet)`` pairs."""
-        basis, known = self._controls(power_traces, logdets)
-        root = np.sqrt(self.weights)
-        change = np.linalg.lstsq(basis.T * root, known - self.weights @ basis, rcond=1e-11)[0]
-        return Quadrature(self.nodes, self.weights + root * change)
+    def _logs(self, values: Array) -> Array:
+        return np.log(values if self.weights.dtype.kind == "c" else np.abs(values))
 
-    def unexplained(
-        self, rho: float, power_traces: Array, logdets: Sequence[tuple[float, float]]
-    ) -> Array:
-        """For each integrand, the Frobenius norm of the part that calibration leaves to chance."""
-        root = np.sqrt(self.weights)[:, None]
-        basis, targets = (
-            root * self._controls(power_traces, logdets)[0],
-            root * self.integrands(rho),
-        )
-        residuals = targets - basis @ np.linalg.lstsq(basis, targets, rcond=1e-11)[0]
-        return np.linalg.norm(residuals, axis=0)
+
+@dataclass(frozen=True)
+class ProbeRule(Quadrature):
+    """A rule from random probes z, which can be corrected by traces that are known.
+
+    ``root @ f(nodes)`` stands for f(W) z: such vectors have the same inner products.
+    """
+
+    root: Array
+
+    def calibrated(self, power_traces: Array, anchor: Sequence[float] = ()) -> Quadrature:
+        """The nearest rule that gives ``power_traces``, and any ``anchor`` of rho and ln|A|."""
+        controls, of_powers = self._controls(len(power_traces) - 1, anchor[:1])
+        missed = np.append(of_powers @ power_traces, anchor[1:]) - (self.weights @ controls).real
+        change = np.linalg.lstsq((self.root @ controls).real.T, missed, rcond=1e-11)[0]
+        return Quadrature(self.nodes, self.weights + change @ self.root)
+
+    def errors(
+        self, rho: float, degree: int, anchored: bool, other: Quadrature
+    ) -> tuple[Array, Array]:
+        """What calibration leaves of each integrand: its norm, and its trace by the ``other`` rule.
+
+        The norm is that of Frobenius. By this rule the trace is zero.
+        """
+        anchor = [rho] if anchored else []
+        controls = (self.root @ self._controls(degree, anchor)[0]).real
+        targets = (self.root @ self.integrands(rho)).real
+        fit = np.linalg.lstsq(controls, targets, rcond=1e-11)[0]
+        left = other.integrands(rho) - self._controls(degree, anchor, other.nodes)[0] @ fit
+        return np.linalg.norm(targets - controls @ fit, axis=0), np.abs((other.weights @ left).real)
 
     def _controls(
-        self, power_traces: Array, logdets: Sequence[tuple[float, float]]
+        self, degree: int, rhos: Sequence[float], at: Array | None = None
     ) -> tuple[Array, Array]:
-        powers = np.arange(len(power_traces))
-        size = np.abs(self.nodes).max()
-        columns = [(self.nodes[:, None] / size) ** powers]
-        columns += [np.log1p(-rho * self.nodes) for rho, _ in logdets]
-        known = np.append(power_traces / size**powers, [value for _, value in logdets])
-        return np.column_stack(columns), known
+        """Chebyshev's polynomials and each ln(1 - rho x), and the former's power series."""
+        at = self.nodes if at is None else at
+        centre = (self.nodes.real.max() + self.nodes.real.min()) / 2
+        radius = np.abs(self.nodes - centre).max() or 1.0
+        series = np.eye(degree + 1)
+        for k in range(degree):
+            times_x = (np.append(0, series[k, :-1]) - centre * series[k]) / radius
+            series[k + 1] = 2 * times_x - series[k - 1] if k else times_x
+        polynomials = np.polynomial.chebyshev.chebvander((at - centre) / radius, degree)
+        return np.column_stack([polynomials, *(np.log(1 - rho * at) for rho in rhos)]), series
 
 
-def random_recurrence(symmetric: Sparse, probes: int, steps: int) -> Array:
-    """Lanczos coefficients, a row a step, from a repeatable block of random signs."""
-    start = random_signs(np.random.default_rng(0), symmetric.shape[0], probes)
-    return np.array(list(islice(lanczos(symmetric, start), steps)))
+def krylov_rule(forms: Sequence[Array], n: int) -> ProbeRule | None:
+    """The mean of the rules of tridiagonal or Hessenberg forms (Golub and Meurant).
 
-
-def gauss_rule(recurrence: Array, n: int) -> Quadrature:
-    """The Gauss quadrature of Lanczos coefficients (Golub and Meurant)."""
-    nodes, vectors = eigh_tridiagonal(recurrence[:, 0], recurrence[:-1, 1])
-    return Quadrature(nodes, n * vectors[0] ** 2)
+    There is none if a form lacks a sound set of eigenvectors.
+    """
+    nodes, roots = [], []
+    for form in forms:
+        if np.array_equal(form, form.T):
+            values, vectors = np.linalg.eigh(form)
+            first = vectors[0]
+        else:
+            values, vectors = np.linalg.eig(form)
+            if not np.linalg.cond(vectors) < _MOST_CONDITION:
+                return None
+            first = np.linalg.inv(vectors)[:, 0]
+        nodes.append(values)
+        roots.append(vectors * first * np.sqrt(n / len(forms)))
+    weights = np.concatenate([root[0] for root in roots]) * np.sqrt(n / len(forms))
+    return ProbeRule(np.concatenate(nodes), weights, block_diag(*roots))
 
 
 def chebyshev_rule(power_traces: Array, low: float, high: float) -> Quadrature:
     """The rule on Chebyshev nodes in (low, high) that gives ``power_traces``."""
     count = len(power_traces)
     nodes = (low + high + (high - low) * np.polynomial.chebyshev.chebpts1(count)) / 2
-    return Quadrature(nodes, np.full(count, power_traces[0] / count)).calibrated(power_traces)
+    weights = np.full(count, power_traces[0] / count)
+    return ProbeRule(nodes, weights, np.diag(np.sqrt(weights))).calibrated(power_traces)

@@ -1,0 +1,91 @@
+"""Power traces against dense powers, and the series against factorisations."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+import statsmodels_spatial.api as sms
+from statsmodels_spatial import _threads
+from statsmodels_spatial.linalg import logdet, moments
+from statsmodels_spatial.linalg.moments import PowerTraces
+from statsmodels_spatial.linalg.operator import Operator
+from statsmodels_spatial.linalg.structure import Structure
+
+from .awkward import CASES
+from .support import delaunay, nearest, row_standardized
+
+LARGE = 21_000
+
+
+@pytest.mark.parametrize("case", [c for c in CASES if " one" not in c and "distance" not in c])
+def test_power_traces(case):
+    w = sparse.csr_array(CASES[case][0]())
+    power, expected = np.eye(w.shape[0]), []
+    for _ in range(11):
+        expected.append(power.trace())
+        power = w @ power
+    traces = PowerTraces(Structure(sparse.block_diag([w] * 5, "csr")))
+    low, high = traces(4), traces(10)
+    assert_allclose(high, 5 * np.array(expected), rtol=1e-12)
+    assert_array_equal(low, high[:5])
+
+
+@pytest.mark.parametrize("limit", ["_WORK_PER_UNIT", "_LINK_ENTRIES", "_BLOCK_ENTRIES"])
+def test_powers_that_fill_in_stop_early(monkeypatch, limit):
+    structure = Structure(row_standardized(nearest(3000, 12)))
+    expected = PowerTraces(structure)(12)
+    monkeypatch.setattr(moments, limit, getattr(moments, limit) // 40)
+    found = PowerTraces(structure)(12)
+    assert 3 <= len(found) < len(expected)
+    assert_array_equal(found, expected[: len(found)])
+
+
+def exact_expansion(w, rho):
+    """tr G by a complex step, and tr G^2 by the difference of two of those."""
+
+    def at(value):
+        a = sparse.csc_array(sparse.eye_array(w.shape[0]) - (value + 1e-20j) * w)
+        pivots = splu(a, "MMD_AT_PLUS_A", 0.0, 1, 2, {"SymmetricMode": True}).U.diagonal()
+        return np.log(np.abs(pivots)).sum(), -(pivots.imag / pivots.real).sum() * 1e20
+
+    level, trace = at(rho)
+    return level, trace, (at(rho + 1e-8)[1] - trace) / 1e-8
+
+
+@pytest.mark.parametrize(
+    ("build", "rho", "factorizations"),
+    [
+        (lambda: delaunay(LARGE), 0.5, 0),
+        (lambda: delaunay(LARGE), 0.85, 1),
+        (lambda: nearest(LARGE, 8), 0.5, 0),
+        (lambda: nearest(LARGE, 8), -0.7, 0),
+        (lambda: nearest(LARGE, 8), 0.8, 1),
+        (lambda: nearest(LARGE, 1), 0.6, None),  # trees: no sound eigenvectors
+        (lambda: sparse.eye_array(LARGE, k=1), 0.6, None),
+    ],
+)
+def test_the_series_keeps_to_its_tolerances(monkeypatch, build, rho, factorizations):
+    w = sms.Weights(build(), standardize="row")
+    calls, value = [], logdet.SparseLogDet.value
+    monkeypatch.setattr(logdet.SparseLogDet, "value", lambda *a: calls.append(a) or value(*a))
+    found = Operator(w).expansion(rho, 0.02)
+    level, trace, curvature = exact_expansion(w.sparse, rho)
+    assert found.logdet == pytest.approx(level, abs=6e-4)
+    assert found.trace_g == pytest.approx(trace, abs=0.06)
+    assert found.trace_g2 == pytest.approx(curvature, rel=3e-4, abs=1e-3)
+    assert factorizations in (None, len(calls)) and not found.approximate
+
+
+@pytest.mark.parametrize("build", [delaunay, nearest])
+def test_the_number_of_threads_changes_no_digit(monkeypatch, build):
+    w = row_standardized(build(LARGE))
+    data = sms.simulate(w, {"Intercept": 1, "x": 1, "rho": 0.5}, rng=0)
+
+    def numbers(cores):
+        monkeypatch.setattr(_threads, "_cores", lambda: cores)
+        res = sms.SpatialLag.from_formula("y ~ x", data, w=w).fit()
+        return [*res.params, *res.bse, res.llf]
+
+    assert numbers(1) == numbers(3)
