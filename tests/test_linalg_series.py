@@ -19,6 +19,11 @@ from .support import delaunay, nearest, row_standardized
 LARGE = 21_000
 
 
+@pytest.fixture(autouse=True)
+def series_alone_at_any_size(monkeypatch):
+    monkeypatch.setattr(logdet, "_FACTORIZED_UNITS", 0)
+
+
 @pytest.mark.parametrize("case", [c for c in CASES if " one" not in c and "distance" not in c])
 def test_power_traces(case):
     w = sparse.csr_array(CASES[case][0]())

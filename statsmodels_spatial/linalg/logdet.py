@@ -17,6 +17,7 @@ from .series import LONG, SERIES_UNITS, SHORT, Plan, Series
 from .structure import Structure, as_dense
 
 STENCIL_WIDTH = 1e-3  # as a share of the distance to the nearest singularity
+_FACTORIZED_UNITS = 50_000  # up to here ln|A| itself always comes from a factorisation
 _EXACT_UNITS = 100_000
 # The standard errors that a series may have: of ln|A| times the periods, and of ln tr G^2.
 _EXACT_LOGDET, _APPROXIMATE_LOGDET, _CURVATURE = 2e-4, 0.005, 1e-4
@@ -93,10 +94,12 @@ class SparseLogDet:
 
         A ``rough`` one is cheaper, but may miss the optimum by more than one expansion can mend.
         """
-        is_large = self._structure.n > SERIES_UNITS
+        n = self._structure.n
+        is_large = n > SERIES_UNITS
         if is_large or self._structure.scale is not None:
             rough &= is_large
-            degree = 2 if rough else 6 if is_large else 4
+            # With very many units the probes are precise enough without the dearer traces.
+            degree = 2 if rough else 6 if SERIES_UNITS < n < 25 * SERIES_UNITS else 4
             for steps in (SHORT,) if rough else (LONG, SHORT):
                 rule = self._series.rules(steps)[0]
                 if rule and np.outer(rule.nodes.real, [low, high]).max() <= 1 + 1e-9:
@@ -122,6 +125,8 @@ class SparseLogDet:
 
     def _plan(self, rho: float, tolerance: float, periods: float) -> Plan | None:
         level = _APPROXIMATE_LOGDET if self.may_approximate else _EXACT_LOGDET / periods
+        if self._structure.n <= _FACTORIZED_UNITS:
+            level = 1e-8
         return self._series.plan(rho, np.array([level, tolerance, _CURVATURE]))
 
     def _by_series(self, rho: float, plan: Plan) -> Expansion | None:
