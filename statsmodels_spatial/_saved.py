@@ -14,6 +14,7 @@ FORMAT_VERSION = 2
 # Files hold these keys, so they never change. A class that moves gets a new path.
 _PATHS = {
     "bootstrap": "postestimation.bootstrap.Bootstrap",
+    "column record": "data.column_record.ColumnRecord",
     "comparison": "stats.comparison.Comparison",
     "cross-section layout": "data.layout.CrossSection",
     "dataset": "datasets._load.Dataset",

@@ -34,7 +34,7 @@ def numbers(res, data):
         "bse": res.bse,
         "resid": res.resid.dropna().head(),
         "predict": res.predict(data.assign(x1=data.x1 + 1)).dropna().head(),
-        "impacts": res.impacts().summary_frame()[["total", "direct_se"]],
+        "impacts": res.impacts(by="column").summary_frame()[["total", "direct_se"]],
         "refit": res.model.fit().params,
     }
     return {name: np.ravel(values).tolist() for name, values in parts.items()}

@@ -13,11 +13,11 @@ from .._typing import Array
 from ..data.layout import CrossSection
 from ..data.new_regions import JointMap, NewRows, new_rows
 from ..linalg.operator import Operator
-from ..postestimation.impacts import delta_errors, lag_structure
+from ..postestimation.impacts import delta_errors
 from ..postestimation.prediction import Prediction
 from ..postestimation.predictors import PREDICTORS, ReducedForm, Regions, Trend
+from ..postestimation.region_shift import region_shift
 from ..weights.ids import as_labels, locate
-from ..weights.near_matches import did_you_mean
 from .model import SpatialModel
 from .results import SpatialResultsMixin
 
@@ -77,22 +77,6 @@ class LinearCrossSection(SpatialModel):
             raise ValueError("The model has separate error weights. Pass joint ones as w_error=.")
         return operators
 
-    def _unit_shift(self, regressor: str, region: object) -> Array:
-        """How the design matrix changes when ``regressor`` rises by one in ``region``."""
-        variables, selector = lag_structure(self.exog_names, self._constant_names)
-        check_option("regressor", regressor, variables)
-        label = as_labels([region])
-        position = locate(label, self.w.ids)[0]
-        if position < 0:
-            raise ValueError(
-                f"region={region!r} is not one of the model's ids: {some(self.w.ids)}."
-                + did_you_mean(label, self.w.ids, np.array([-1]))
-            )
-        lags = [np.eye(1, self.w.n, position)[0]]
-        for _ in range(selector.shape[1] - 1):
-            lags.append(self._layout.lag(lags[-1]))
-        return np.column_stack(lags) @ selector[variables.index(regressor)]
-
 
 class LinearCrossSectionResults(SpatialResultsMixin):
     """Predictions for the results of such a model."""
@@ -113,6 +97,10 @@ class LinearCrossSectionResults(SpatialResultsMixin):
     def _trusted_endog(self) -> Array:
         """The responses from which the best linear unbiased prediction learns."""
         return self.model.endog
+
+    @property
+    def _df_and_dist(self) -> tuple[float, str]:
+        return (self.df_resid, "norm") if self._t_df is None else (self._t_df, "t")
 
     def _response_from(self, innovations: Array) -> Array:
         """The response that the fitted model makes of ``innovations``."""
@@ -179,8 +167,7 @@ class LinearCrossSectionResults(SpatialResultsMixin):
             tick()
             variance = self.scale * predictor.variance()
             tick()
-        distribution = "t" if self.use_t else "norm"
-        return Prediction(mean, errors**2, variance, self.df_resid, distribution, rows.labels)
+        return Prediction(mean, errors**2, variance, *self._df_and_dist, rows.labels)
 
     get_prediction.__doc__ = f"""``predict`` with standard errors and intervals.\
 {_ARGUMENTS_DOC}
@@ -194,7 +181,13 @@ class LinearCrossSectionResults(SpatialResultsMixin):
             For the trend of a lag model the observation is y - rho W y.{_REFERENCES_DOC}"""
 
     def region_impacts(
-        self, regressor: str, region: Any, change: float = 1.0, *, alpha: float = 0.05
+        self,
+        regressor: str,
+        region: Any,
+        change: float = 1.0,
+        *,
+        by: str | None = None,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The effect on every region of a change in one regressor in one region.
 
@@ -206,6 +199,10 @@ class LinearCrossSectionResults(SpatialResultsMixin):
             The id of the region; its row number if the weights have no labels.
         change : float
             How much the regressor rises there.
+        by : {"column", "variable"}, optional
+            As in ``impacts``. With "variable" every term that uses the variable changes, so the
+            effect need not be proportional to ``change``; a level such as ``g[T.b]`` is the step
+            from the base level.
         alpha : float
             The intervals have the level 1 - ``alpha``.
 
@@ -218,13 +215,17 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         model = self.model
         if not is_number(change) or not np.isfinite(change):
             raise ValueError(f"change must be one finite number, not {change!r}.")
-        shift = change * model._unit_shift(regressor, region)
+        position = locate(as_labels([region]), model.w.ids)[0]
+        if position < 0:
+            raise ValueError(
+                f"region={region!r} is not one of the model's ids: {some(model.w.ids)}."
+            )
+        shift = region_shift(model._requested_impacts(by, None), regressor, position, change)
         regions = Regions(shift, model.endog, model._operators_on(None), np.arange(len(shift)))
         predictor = ReducedForm(regions, self.params)
         predictor.warn_if_inadmissible()
         errors = delta_errors(predictor.jacobian(), self.cov_params())
-        distribution = "t" if self.use_t else "norm"
-        effect = Prediction(predictor.mean(), errors**2, 0.0, self.df_resid, distribution)
+        effect = Prediction(predictor.mean(), errors**2, 0.0, *self._df_and_dist)
         return pd.DataFrame(
             np.column_stack([effect.predicted_mean, errors, effect.conf_int(alpha=alpha)]),
             model.w.ids.rename(model._layout.id_name),

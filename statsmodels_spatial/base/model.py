@@ -4,7 +4,8 @@ import copy
 import difflib
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -17,7 +18,8 @@ from .._compat import replace_endog
 from .._saved import Saved
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..data import regressors
+from ..data import exogeneity, regressors
+from ..data.column_record import ColumnRecord
 from ..data.design_matrix import DesignMatrix, incomplete_error
 from ..data.frames import check_finite
 from ..data.layout import Layout
@@ -28,6 +30,7 @@ from ..formula.design import Design, InfiniteRows, MissingRows
 from ..formula.namespace import caller_namespace
 from ..formula.text import lag_name
 from ..linalg.operator import Operator
+from ..postestimation.request import At, ImpactsRequest
 from ..weights.core import Weights
 from .specification import Method, Response, SpatialTerm, Specification
 
@@ -42,6 +45,9 @@ class SpatialModel(Saved, Model, ABC):
     _spatial_names: tuple[str, ...] = ()  # the parameters that follow the coefficients
     _covariances: ClassVar[tuple[type[Covariance], ...]] = (Nonrobust,)
     _missing_options: ClassVar[tuple[str, ...]] = ("raise", "drop", "none")
+    _takes_endogenous: ClassVar[bool] = False  # then it checks ``_from_response`` itself
+    _from_response: Sequence[str] = ()  # the columns that are made from the response
+    _kept_record: ColumnRecord | None = None
     _layout: Layout
     _design: Design | None
     endog: Array
@@ -149,14 +155,21 @@ class SpatialModel(Saved, Model, ABC):
         exog = columns.with_lags(variables.exog.to_numpy(), layout.lag)
         endog = variables.endog.to_numpy()
         regressors.check_row_count(len(endog), len(names) + len(self._spatial_names))
-        regressors.check_full_rank(exog, names)
-        self._check_response(endog, exog, response)
+        distinct, distinct_names = self._distinct_columns(exog, names)
+        regressors.check_full_rank(distinct, distinct_names)
+        regressors.check_rounded_lags(distinct, distinct_names, layout.lag)
+        self._check_response(endog, distinct, response)
+        self._from_response = exogeneity.made_from_response(
+            replace(columns, values=exog), self._terms, endog, variables.response_inputs
+        )
+        if not self._takes_endogenous:
+            exogeneity.refuse_as_exogenous(self._from_response, response)
         layout.report(dropped)
 
         self._constant_names = [
             n for n, c in zip(names, regressors.is_constant(exog), strict=True) if c
         ]
-        hasconst = bool(self._constant_names) or regressors.has_constant(exog)
+        hasconst = bool(self._constant_names) or regressors.has_constant(distinct)
         if source.is_pandas:
             endog = pd.Series(endog, layout.index, name=response)
             exog = pd.DataFrame(exog, layout.index, names, copy=False)
@@ -166,6 +179,10 @@ class SpatialModel(Saved, Model, ABC):
         self.nobs = len(endog)
         self._count_parameters()
         return variables
+
+    def _distinct_columns(self, exog: Array, names: list[str]) -> tuple[Array, list[str]]:
+        """The columns that must not be collinear."""
+        return exog, names
 
     def _check_response(self, endog: Array, exog: Array, name: str) -> None:
         regressors.check_response(endog, exog, name)
@@ -218,6 +235,25 @@ class SpatialModel(Saved, Model, ABC):
         return DesignMatrix(
             self._layout, self._design, self._given_names, self._lagged_names, self.exog
         )
+
+    @cached_property
+    def _record(self) -> ColumnRecord:
+        return self._kept_record or ColumnRecord(
+            self._columns, self._column_terms, self._constant_names
+        )
+
+    @property
+    def _column_terms(self) -> Mapping[str, Sequence[str]]:
+        """The columns of ``exog`` by term."""
+        return self._terms
+
+    def _requested_impacts(self, by: str | None, at: At | None) -> ImpactsRequest:
+        if self._from_response:
+            raise ValueError(
+                f"There are no impacts, because {some(self._from_response)} would change with "
+                "the response. Leave those regressors out and use a lag model."
+            )
+        return ImpactsRequest(self._columns, self._record, by, at)
 
     @property
     def endog_names(self) -> str:

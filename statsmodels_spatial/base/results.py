@@ -20,13 +20,23 @@ from .._checks import (
 )
 from .._compat import cache_readonly, keeping_cached_numbers, register_row_data, unwrap
 from .._saved import Saved, check_format
+from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..estimation.covariance import Covariance, SpatialHAC, covariance_type
 from ..estimation.distribution import Distribution
 from ..estimation.estimate import Estimate, warn_of
 from ..output.tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
 from ..postestimation.bootstrap import Bootstrap, bootstrap
-from ..postestimation.impacts import Impacts, linear_impacts
+from ..postestimation.changes import requested_changes
+from ..postestimation.impacts import (
+    Impacts,
+    check_impact_options,
+    delta_impacts,
+    draw_params,
+    inside_interval,
+    simulated_impacts,
+)
+from ..postestimation.request import At
 from ..weights.core import Weights
 from .model import SpatialModel
 from .specification import Specification
@@ -104,28 +114,62 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         """The variance of any random effects over that of the innovations."""
         return 0.0
 
-    def impacts(self, method: str = "delta", *, draws: int = 1000, rng: Seed = None) -> Impacts:
+    @property
+    def _t_df(self) -> float | None:
+        """The degrees of freedom of Student's t, or None if inference is normal."""
+        return getattr(self, "df_resid_inference", self.df_resid) if self.use_t else None
+
+    @one_blas_thread
+    def impacts(
+        self,
+        method: str = "delta",
+        *,
+        by: str | None = None,
+        at: At | None = None,
+        draws: int = 1000,
+        rng: Seed = None,
+    ) -> Impacts:
         """Average direct, indirect and total impacts of each regressor.
 
         Parameters
         ----------
         method : {"delta", "simulation"}
             How to get standard errors and intervals. The estimates are the same for both.
+        by : {"column", "variable"}, optional
+            "column" gives a row for each column of the design matrix with its spatial lags.
+            "variable" gives the effect of each variable of the data through all the terms that use
+            it, and each level's contrast with the base level. The default is "column", with a
+            warning if a variable enters several terms.
+        at : dict, optional
+            Values to give variables in every region, as ``{"x": [1, 2, 3]}``. The impacts are then
+            by variable, at each combination of those values.
         draws : int
             For simulation, the number of draws from the estimates' normal distribution.
         rng : int or numpy.random.Generator, optional
             The source of the draws. Without it a fixed seed is used.
+
+        Returns
+        -------
+        Impacts
         """
-        model = self.model
-        return linear_impacts(
-            model.data.param_names,
-            model._constant_names,
-            self.params,
-            self.cov_params(),
-            model._operator,
-            method,
-            draws,
-            rng,
+        check_impact_options(method, draws)
+        model, cov = self.model, self.cov_params()
+        changes = requested_changes(model._requested_impacts(by, at), model._operator)
+        position = model._lag.position if model._lag else None
+        estimates, errors = delta_impacts(changes, self.params, cov, position)
+
+        def admissible(rows: Array) -> Array:
+            if position is None:
+                return np.ones(len(rows), bool)
+            return inside_interval(model._operator, rows[:, position])
+
+        simulated = None
+        if method == "simulation":
+            sample = draw_params(self.params, cov, draws, rng, admissible)
+            simulated = simulated_impacts(changes, sample, position)
+            errors = simulated.std(axis=0, ddof=1)
+        return Impacts(
+            changes.index, estimates, errors, simulated, notes=changes.notes, df=self._t_df
         )
 
     def bootstrap(
@@ -309,6 +353,7 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         """Drop the data arrays. The estimates, ``summary`` and ``impacts`` keep working."""
         self._kept_summary = self._summary_text()
         self.cov_params_default = self.cov_params()
+        self.model._kept_record = self.model._record
         self.model._design = self.model._columns.design_without_data()
         with keeping_cached_numbers(self):
             super().remove_data()

@@ -1,6 +1,7 @@
 """A model's design matrix, and how to make it again from other data."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from .._foreign import as_pandas
 from .._typing import Array
 from ..exceptions import MissingDataError
 from ..formula.design import Design, InfiniteRows, Lag, MissingRows
-from ..formula.text import lag_name, names_in
+from ..formula.outside_rows import own_name
+from ..formula.references import references
+from ..formula.text import lag_name, names_in, split_lag
 from ..weights.matching import NO_INDEX
 from .frames import as_table, check_finite, numeric_frame
 from .layout import Layout
@@ -26,6 +29,19 @@ class DesignMatrix:
     lagged_names: list[str]
     values: Array | None  # None after remove_data
 
+    @cached_property
+    def names(self) -> list[str]:
+        return [*self.given_names, *map(lag_name, self.lagged_names)]
+
+    def made_from(self, term: str) -> tuple[str, ...]:
+        """The variables of the data that a term uses."""
+        base = split_lag(term)[0]
+        if self.design is None:
+            return (term if base in self.given_names and term in self.given_names else base,)
+        used = {base, *names_in(term)[0]}
+        used |= {own_name(r.name, r.column or r.attribute or "") for r in references(term)}
+        return tuple(name for name in self.variables if name in used)
+
     @property
     def variables(self) -> list[str]:
         """The columns that new data needs."""
@@ -37,13 +53,13 @@ class DesignMatrix:
         written = [name for name in self.given_names if "W" in names_in(name)[1]]
         return (*written, *map(lag_name, self.lagged_names))
 
-    def _given(self) -> pd.DataFrame | None:
+    def given(self) -> pd.DataFrame | None:
         if self.values is None:
             return None
         return pd.DataFrame(self.values[:, : len(self.given_names)], columns=self.given_names)
 
     def design_without_data(self) -> Design | None:
-        return self.design and self.design.without_data(self.layout.lag, self._given())
+        return self.design and self.design.without_data(self.layout.lag, self.given())
 
     def with_lags(self, given: Array, lag: Lag) -> Array:
         if not self.lagged_names:
@@ -65,7 +81,7 @@ class DesignMatrix:
         """The matrix, Durbin terms included, for rows that ``lag`` can be applied to."""
         try:
             if transform and table.index.name != NO_INDEX and self.design is not None:
-                given = self.design.apply(table, lag, self.layout.lag, self._given())
+                given = self.design.apply(table, lag, self.layout.lag, self.given())
                 given = given[self.given_names]
             else:
                 given = self._as_given(table)

@@ -11,6 +11,7 @@ from .._typing import Array
 from ..formula.design import Lag
 from ..formula.text import lag_name, names_in, split_lag
 from ..linalg.qr import triangular_factor
+from .likeness import spatial_lags_among
 
 RESERVED_NAMES = ("rho", "lambda")
 _COLLINEAR = 1e-10
@@ -21,19 +22,45 @@ def is_constant(columns: Array) -> Array:
     return np.ptp(columns, axis=0) == 0
 
 
+def _has_equal_sums(row_sums: Array) -> bool:
+    """Up to what rounding the weights, even to two decimals, does to them."""
+    return bool(np.ptp(row_sums) < 0.1 * np.abs(row_sums).min())
+
+
+def _is_own_lag(values: Array, lag: Lag) -> Array:
+    """Neighbours share the value of a time trend, or of a dummy for their component."""
+    row_sums = lag(np.ones(len(values)))
+    own = values * row_sums[:, None] if _has_equal_sums(row_sums) else values
+    return np.abs(lag(values) - own).max(axis=0) <= 1e-12 * np.abs(own).max(axis=0)
+
+
+def check_rounded_lags(exog: Array, names: Sequence[str], lag: Lag) -> None:
+    """Refuse lags that only the rounding of the weights keeps from being collinear."""
+    is_lag = np.array([split_lag(name)[1] > 0 for name in names], dtype=bool)
+    if is_lag.any():
+        row_sums = lag(np.ones(len(exog)))
+        if _has_equal_sums(row_sums) and np.ptp(row_sums) > 1e-12 * abs(row_sums[0]):
+            check_full_rank(np.where(is_lag, exog / row_sums[:, None], exog), names)
+
+
 def durbin_terms(
     durbin: Any, exog: pd.DataFrame, terms: dict[str, list[str]], lag: Lag
 ) -> dict[str, list[str]]:
     """The columns to lag, by term. None means all, unless the regressors include lags already."""
-    if durbin is None:
-        durbin = not any(split_lag(name)[1] for name in exog)
-    if isinstance(durbin, bool | np.bool_):
-        if not durbin:
+    if durbin is None and any(split_lag(name)[1] for name in exog):
+        return {}
+    if durbin is None or isinstance(durbin, bool | np.bool_):
+        if durbin is not None and not durbin:
             return {}
         values = exog.to_numpy()
-        # Neighbours share the value of a time trend, or of a dummy for their component.
-        own_lag = np.abs(lag(values) - values).max(axis=0) <= 1e-12 * np.abs(values).max(axis=0)
-        varying = set(exog.columns[~is_constant(values) & ~own_lag])
+        needless = is_constant(values) | _is_own_lag(values, lag)
+        for column, source, power, _ in spatial_lags_among(values, values, lag):
+            # The dummy of a region with one neighbour is the lag of that neighbour's.
+            if power == 1 and len(np.unique(values[:, column])) > 2:
+                if durbin is None:
+                    return {}
+                needless[[column, source]] = True
+        varying = set(exog.columns[~needless])
         chosen = {
             term: [name for name in columns if name in varying and "W" not in names_in(name)[1]]
             for term, columns in terms.items()

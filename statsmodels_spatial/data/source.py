@@ -27,7 +27,7 @@ class Variables:
     design: Design | None = None
     extras: dict[str, pd.DataFrame] = field(default_factory=dict)
     extra_designs: dict[str, Design] = field(default_factory=dict)
-    response_variables: list[str] = field(default_factory=list)  # empty for arrays
+    response_inputs: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty for arrays
 
 
 def _take(frame: Any, rows: Array) -> Any:
@@ -134,7 +134,7 @@ class FormulaSource(Source):
             exog = exog.drop(columns=self._drop_cols)
             terms = {term: [c for c in columns if c in exog] for term, columns in terms.items()}
         terms = {term: columns for term, columns in terms.items() if columns}
-        return Variables(endog, exog, terms, design, response_variables=list(response.frame))
+        return Variables(endog, exog, terms, design, response_inputs=response.frame)
 
     def _design(self, text: str, rows: Array, argument: str) -> Design:
         namespace = with_pandas_columns(text, self._namespace, self.table)

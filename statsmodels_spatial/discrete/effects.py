@@ -7,7 +7,8 @@ in the error model). Its direct effect comes from S_ii and its total effect from
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,63 +18,25 @@ from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..postestimation.impacts import draw_params, inside_interval, with_indirect
 from .ep import mills_ratio
-from .latent import Latent
+from .latent import Latent, Precision
 
 if TYPE_CHECKING:
     from .probit import SpatialProbit
 
 
-class Effects:
-    """The effects at the design matrix ``exog``, which is in the caller's row order.
+class AverageEffects(ABC):
+    """Effects that vary by region, with their means, slopes and draws."""
 
-    ``method`` is that of ``get_margeff``. ``dummies`` and ``counts`` list the variables, by
-    position, that change by a whole step.
-    """
+    precision: Precision
+    names: list[str]
 
-    def __init__(
-        self,
-        model: SpatialProbit,
-        exog: Array,
-        method: str = "dydx",
-        dummies: tuple[int, ...] = (),
-        counts: tuple[int, ...] = (),
-    ) -> None:
-        self.model, self.method, self.dummies, self.counts = model, method, dummies, counts
-        self.names, self.selector = model._variables
-        self.exog = exog[model._precision.order]
-        self.values = self.exog @ self.selector[:, 0].T
-
+    @abstractmethod
     def basis(self, rho: float) -> Array:
-        """All that depends on rho, over sd: A^-1 X, then the row sums and diagonals of A^-1 W^p."""
-        latent = Latent(self.model._precision, rho, self.model.spatial == "lag")
-        max_power = self.selector.shape[1] - 1
-        sums = [np.ones(len(self.exog))]
-        for _ in range(max_power):
-            sums.append(latent.precision.w @ sums[-1])
-        means = latent.mean(np.column_stack([self.exog, *sums]))
-        both = np.hstack([means, latent.own_multipliers(max_power)])
-        return both / np.sqrt(latent.variances)[:, None]
+        """All that depends on rho, over sd, by region; its first columns are A^-1 X."""
 
+    @abstractmethod
     def _by_region(self, basis: Array, beta: Array) -> Array:
-        """The direct and the total effect, by region and variable."""
-        columns, (sums, diagonals) = basis[:, : len(beta)], np.hsplit(basis[:, len(beta) :], 2)
-        index, coefficients = columns @ beta, (self.selector @ beta).T
-        slopes = moves = np.stack([diagonals @ coefficients, sums @ coefficients])
-        if self.method.endswith("ex") or self.dummies:
-            # The part of the index that is due to the variable: in the region, and everywhere.
-            everywhere = columns @ (self.selector.sum(axis=1) * beta).T
-            parts = np.stack([slopes[0] * self.values, everywhere])
-            moves = parts if self.method.endswith("ex") else slopes
-        in_logs = self.method.startswith("ey")
-        density = mills_ratio(index) if in_logs else np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
-        effects = density[:, None] * moves
-        level = special.log_ndtr if in_logs else special.ndtr
-        for v in self.counts:
-            effects[..., v] = (level(index + slopes[..., v]) - level(index - slopes[..., v])) / 2
-        for v in self.dummies:
-            without = index - parts[..., v]
-            effects[..., v] = level(without + slopes[..., v]) - level(without)
-        return effects
+        """The direct and the total effect, by region and name."""
 
     def _average(self, basis: Array, beta: Array) -> Array:
         return with_indirect(self._by_region(basis, beta).mean(axis=1))
@@ -82,7 +45,7 @@ class Effects:
     def local(self, params: Array) -> Array:
         """The three kinds of effect, by region (in the caller's order) and variable."""
         effects = with_indirect(self._by_region(self.basis(params[-1]), params[:-1]))
-        return effects[:, np.argsort(self.model._precision.order)]
+        return effects[:, np.argsort(self.precision.order)]
 
     @one_blas_thread
     def linearized(self, params: Array, cov: Array) -> tuple[Array, Array]:
@@ -94,14 +57,14 @@ class Effects:
         for h, change in zip(steps, np.diag(steps), strict=True):
             up, down = (self._average(basis, beta + side * change) for side in (1, -1))
             slopes.append((up - down) / (2 * h))
-        h = 1e-4 * self.model._operator.reach(rho)
+        h = 1e-4 * self.precision.operator.reach(rho)
         up, down = (self._average(self.basis(rho + side * h), beta) for side in (1, -1))
         return self._average(basis, beta), np.stack([*slopes, (up - down) / (2 * h)], axis=-1)
 
     @one_blas_thread
     def simulated(self, params: Array, cov: Array, draws: int, rng: Seed) -> Array:
         """The average effects at draws from the estimates' normal distribution."""
-        operator = self.model._operator
+        operator = self.precision.operator
         sample = draw_params(
             params, cov, draws, rng, lambda rows: inside_interval(operator, rows[:, -1])
         )
@@ -110,7 +73,10 @@ class Effects:
 
     def _interpolated_basis(self, lowest: float, highest: float) -> Callable[[float], Array]:
         """``basis`` between two values of rho, from a Chebyshev series in rho's log odds."""
-        low, high = self.model._operator.limit(-1, lowest), self.model._operator.limit(1, highest)
+        low, high = (
+            self.precision.operator.limit(-1, lowest),
+            self.precision.operator.limit(1, highest),
+        )
 
         def log_odds(rho: float) -> float:
             return float(special.logit(np.clip((rho - low) / (high - low), 1e-4, 1 - 1e-4)))
@@ -128,3 +94,67 @@ class Effects:
             return np.tensordot(terms[0] @ to_weights, known, 1)
 
         return basis_at
+
+
+def density(index: Array) -> Array:
+    return np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
+
+
+class Effects(AverageEffects):
+    """The effects of each regressor at the design matrix ``exog``, in the caller's row order.
+
+    ``method`` is that of ``get_margeff``. ``dummies`` and ``counts`` have the regressors, by
+    position, that change by a whole step; each dummy comes with all those of its factor.
+    """
+
+    def __init__(
+        self,
+        model: SpatialProbit,
+        exog: Array,
+        method: str = "dydx",
+        dummies: Mapping[int, list[int]] | None = None,
+        counts: Sequence[int] = (),
+    ) -> None:
+        self.method, self.dummies, self.counts = method, dummies or {}, counts
+        self.precision, self.is_lag = model._precision, model.spatial == "lag"
+        self.names, self.selector = model._record.regressors, model._record.selector
+        self.exog = exog[self.precision.order]
+        self.values = self.exog @ self.selector[:, 0].T
+        self._fitted = model.exog @ self.selector[:, 0].T
+        self._needs_parts = method.endswith("ex") or bool(dummies)
+
+    def basis(self, rho: float) -> Array:
+        """A^-1 X, the diagonals of A^-1 W^p, and its products with ones and any regressors."""
+        latent = Latent(self.precision, rho, self.is_lag)
+        max_power = self.selector.shape[1] - 1
+        ones = np.ones((len(self.exog), 1))
+        lags = [np.hstack([ones, self.values]) if self._needs_parts else ones]
+        for _ in range(max_power):
+            lags.append(self.precision.w @ lags[-1])
+        columns, products = np.hsplit(
+            latent.mean(np.hstack([self.exog, *lags])), [self.exog.shape[1]]
+        )
+        parts = np.hstack([columns, latent.own_multipliers(max_power), products])
+        return parts / np.sqrt(latent.variances)[:, None]
+
+    def _by_region(self, basis: Array, beta: Array) -> Array:
+        coefficients = (self.selector @ beta).T
+        columns, diagonals, products = np.hsplit(basis, [len(beta), len(beta) + len(coefficients)])
+        products, index = products.reshape(len(basis), len(coefficients), -1), columns @ beta
+        slopes = moves = np.stack([diagonals @ coefficients, products[..., 0] @ coefficients])
+        if self._needs_parts:
+            # The part of the index that is due to the regressor: in the region, and everywhere.
+            everywhere = (products[..., 1:] * coefficients).sum(axis=1)
+            parts = np.stack([slopes[0] * self.values, everywhere])
+            moves = parts if self.method.endswith("ex") else slopes
+        in_logs = self.method.startswith("ey")
+        effects = (mills_ratio(index) if in_logs else density(index))[:, None] * moves
+        level = special.log_ndtr if in_logs else special.ndtr
+        for v in self.counts:
+            effects[..., v] = (level(index + slopes[..., v]) - level(index - slopes[..., v])) / 2
+        for v, factor in self.dummies.items():
+            without = base = index - parts[..., factor].sum(axis=-1)
+            if len(factor) > 1 and self._fitted[:, factor].any(axis=1).all():
+                base = without + slopes[..., factor[0]]  # every level has a dummy
+            effects[..., v] = level(without + slopes[..., v]) - level(base)
+        return effects

@@ -1,5 +1,6 @@
 """The normal distribution of the latent response, whose precision is Q = A'A."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -114,17 +115,19 @@ class Latent:
 
     def own_multipliers(self, max_power: int) -> Array:
         """The diagonals of ``mean(W^p)``, a column for each p from zero."""
-        precision = self.precision
-        power, columns = sparse.eye_array(precision.n, format="csr"), []
-        covariances = precision.symmetric(self.covariances)
-        for p in range(max_power + 1):
-            power = precision.w @ power if p else power
-            if self.is_lag:  # A^-1 W^p = Q^-1 A'W^p, and the pattern covers that of A'W^p
-                product = power - self.rho * _cross_product(precision.w, power)
-                columns.append(covariances.multiply(product).sum(axis=0))
-            else:
-                columns.append(power.diagonal())
-        return np.column_stack(columns)
+        powers = [sparse.eye_array(self.precision.n, format="csr")]
+        for _ in range(max_power):
+            powers.append(self.precision.w @ powers[-1])
+        return np.column_stack(self.own_effects(powers))
+
+    def own_effects(self, matrices: Sequence[Sparse]) -> list[Array]:
+        """The diagonal of ``mean(M)`` for matrices M within ``max_power`` links."""
+        if not self.is_lag:
+            return [matrix.diagonal() for matrix in matrices]
+        # A^-1 M = Q^-1 A'M, and the pattern covers that of A'M.
+        covariances = self.precision.symmetric(self.covariances)
+        products = (m - self.rho * _cross_product(self.precision.w, m) for m in matrices)
+        return [covariances.multiply(product).sum(axis=0) for product in products]
 
 
 @dataclass

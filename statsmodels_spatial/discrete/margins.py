@@ -11,6 +11,7 @@ from scipy import special
 
 from .._checks import check_alpha, check_flags, check_option, some, still_there
 from .._typing import Array
+from ..formula.expressions import same_values
 from ..output.tables import Summarizable, Summary, estimate_headers, estimates_table, facts_table
 from ..postestimation.impacts import KINDS
 from .effects import Effects
@@ -106,7 +107,8 @@ def marginal_effects(
     check_option("kind", kind, KINDS)
     check_flags(dummy=dummy, count=count)
     model = results.model
-    names, selector = model._variables
+    names, selector = model._record.regressors, model._record.selector
+    model._requested_impacts(None, None).warn_of_shared(remedy="Use impacts(by='variable')")
     is_regressor = selector[:, 0].any(axis=1)
     if method.endswith("ex") and (dummy or count):
         raise ValueError(f"method={method!r} is not allowed for discrete variables. Use 'dydx'.")
@@ -119,11 +121,18 @@ def marginal_effects(
     values = still_there(model.exog) @ selector[:, 0].T
     is_binary = is_regressor & np.isin(values, (0, 1)).all(axis=0)
     is_count = is_regressor & ~is_binary & ((values % 1 == 0) & (values >= 0)).all(axis=0)
-    dummies, counts = (
-        np.flatnonzero(is_binary & bool(dummy)),
-        np.flatnonzero(is_count & bool(count)),
+    dummies = _factors(
+        model._record.terms, values, np.flatnonzero(is_binary & bool(dummy)).tolist()
     )
-    effects = Effects(model, _design_at(model, at, atexog), method, (*dummies,), (*counts,))
+    counts = np.flatnonzero(is_count & bool(count)).tolist()
+    exog, own_lags = _design_at(model, at, atexog)
+    stepped = range(len(names)) if method.endswith("ex") else list(dummies)
+    if selector[stepped][..., own_lags].any():
+        raise ValueError(
+            "An elasticity, or a dummy's change from 0 to 1, moves a spatial lag together with its "
+            f"regressor. Leave {some([model.exog_names[j] for j in own_lags])} out of atexog."
+        )
+    effects = Effects(model, exog, method, dummies, counts)
     row, cov = KINDS.index(kind), results.cov_params()
     if at == "all":
         local = effects.local(results.params)[row]
@@ -132,27 +141,53 @@ def marginal_effects(
     return MarginalEffects(names, model.endog_names, options, average, slopes @ cov @ slopes.T)
 
 
-def _design_at(model: SpatialProbit, at: str, atexog: Any) -> Array:
-    """The design matrix with the chosen values in every region, and their lags to match."""
-    exog, names, selector = model.exog.copy(), model.exog_names, model._variables[1]
+def _factors(terms: list[str], values: Array, dummies: list[int]) -> dict[int, list[int]]:
+    """For each dummy, the dummies of its term, if no region has two of them."""
+    found = {}
+    for dummy in dummies:
+        levels = [other for other in dummies if terms[other] == terms[dummy]]
+        found[dummy] = levels if values[:, levels].sum(axis=1).max() <= 1 else [dummy]
+    return found
+
+
+def _design_at(model: SpatialProbit, at: str, atexog: Any) -> tuple[Array, list[int]]:
+    """The design matrix with the chosen values in every region.
+
+    Lags follow their regressors, except those listed, which ``atexog`` has set to other values.
+    """
+    exog, selector = model.exog.copy(), model._record.selector
+    given = _set_values(exog, model.exog_names, atexog)
+    if at in _SUMMARIES:
+        for j in np.flatnonzero(selector.any(axis=(0, 1))):
+            exog[:, j] = _SUMMARIES[at](exog[:, j])
+    has_own = selector[:, 0].any(axis=1)
+    change = (exog - model.exog) @ selector[:, 0].T
+    implied = model.exog.copy()
+    for power in range(1, selector.shape[1]):
+        change = model._layout.lag(change)
+        implied += change @ selector[:, power]
+    own_lags = []
+    for j in np.flatnonzero(selector[has_own, 1:].any(axis=(0, 1))):
+        if j in given and not same_values(exog[:, j], implied[:, j]):
+            own_lags.append(int(j))
+        else:
+            exog[:, j] = implied[:, j]
+    return exog, own_lags
+
+
+def _set_values(exog: Array, names: list[str], atexog: Any) -> list[int]:
+    """Write ``atexog`` into ``exog``, and return the columns that it has set."""
+    given = []
     if isinstance(atexog, Mapping):
         for key, value in atexog.items():
             if key not in names and key not in range(len(names)):
                 raise ValueError(f"atexog has {key!r}; the columns are {some(names, 20)}.")
-            exog[:, names.index(key) if key in names else key] = value
+            given.append(names.index(key) if key in names else key)
+            exog[:, given[-1]] = value
     elif atexog is not None:
         if np.shape(atexog) not in (exog.shape, exog.shape[1:], (1, len(names))):
             raise ValueError(f"atexog needs a value for each of {some(names, 20)}.")
-        exog[:] = atexog
+        exog[:], given = atexog, list(range(len(names)))
     if not np.isfinite(exog).all():
         raise ValueError("atexog has missing or infinite values. Give finite ones.")
-    for lags in selector:
-        if at in _SUMMARIES:
-            for j in np.flatnonzero(lags.any(axis=0)):
-                exog[:, j] = _SUMMARIES[at](exog[:, j])
-        if lags[0].any():
-            column = exog @ lags[0]
-            for lag in lags[1:]:
-                column = model._layout.lag(column)
-                exog[:, lag > 0] = column[:, None]
-    return exog
+    return given

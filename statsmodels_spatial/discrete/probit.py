@@ -21,7 +21,6 @@ from ..data.regressors import first_dependency
 from ..data.source import as_source
 from ..exceptions import ConvergenceWarning
 from ..linalg.qr import r_factor
-from ..postestimation.impacts import lag_structure
 from . import ep
 from .estimation import UNSETTLED, fit_probit, too_few_draws
 from .latent import Latent, Precision, Sample
@@ -105,13 +104,8 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         super()._check_response(endog, exog, name)
 
     @cached_property
-    def _variables(self) -> tuple[list[str], Array]:
-        """The variables that have effects, and which column is which lag of which."""
-        return lag_structure(self.exog_names, self._constant_names)
-
-    @cached_property
     def _precision(self) -> Precision:
-        return Precision(self._operator, self._variables[1].shape[1] - 1)
+        return Precision(self._operator, self._record.max_power)
 
     @cached_property
     def _scaling(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,13 +22,16 @@ from ..base.results import (
 )
 from ..data.new_regions import new_rows
 from ..estimation.covariance import Covariance
+from ..formula.text import lag_depth
 from ..linalg.operator import Operator
 from ..output.hypothesis import HypothesisTest
 from ..postestimation.impacts import KINDS, Impacts, check_impact_options, delta_errors
-from .effects import Effects
+from ..postestimation.request import At, ImpactsRequest
+from .effects import AverageEffects, Effects
 from .estimation import ProbitFit
 from .latent import Precision
 from .margins import MarginalEffects, marginal_effects
+from .variable_effects import VariableEffects
 
 if TYPE_CHECKING:
     from .probit import SpatialProbit
@@ -192,41 +196,99 @@ class SpatialProbitResults(LikelihoodResults):
     def _effects(self) -> Effects:
         return Effects(self.model, still_there(self.model.exog))
 
-    def impacts(self, method: str = "delta", *, draws: int = 1000, rng: Seed = None) -> Impacts:
+    def _requested_effects(self, request: ImpactsRequest) -> Iterator[AverageEffects]:
+        """Those of each point of the request."""
+        if not request.by_variable:
+            yield self._effects()
+            return
+        model, precision = self.model, self.model._precision
+        depth = max(lag_depth(name) for name in ["", *model.exog_names])
+        if depth > max(request.record.max_power, 1):
+            precision = Precision(model._operator, depth)
+        for point in request.points:
+            yield VariableEffects(
+                request, request.scenario(point), precision, model.spatial == "lag"
+            )
+
+    def impacts(
+        self,
+        method: str = "delta",
+        *,
+        by: str | None = None,
+        at: At | None = None,
+        draws: int = 1000,
+        rng: Seed = None,
+    ) -> Impacts:
         """Average direct, indirect and total effects of each regressor on the probability.
 
         Parameters
         ----------
         method : {"delta", "simulation"}
             How to get standard errors and intervals. The estimates are the same for both. After
-            ``remove_data`` only "delta" is left.
+            ``remove_data`` only "delta" is left, by column.
+        by : {"column", "variable"}, optional
+            "column" gives a row for each column of the design matrix with its spatial lags.
+            "variable" gives the effect of each variable of the data through all the terms that use
+            it, and each level's contrast with the base level. The default is "column", with a
+            warning if a variable enters several terms.
+        at : dict, optional
+            Values to give variables in every region, as ``{"x": [1, 2, 3]}``. The impacts are then
+            by variable, at each combination of those values.
         draws : int
             For simulation, the number of draws from the estimates' normal distribution.
         rng : int or numpy.random.Generator, optional
             The source of the draws. Without it a fixed seed is used.
+
+        Returns
+        -------
+        Impacts
         """
         check_impact_options(method, draws)
         title, cov = "Impacts on the probability", self.cov_params()
-        if method == "delta":
+        request = self.model._requested_impacts(by, at)
+        request.warn_of_shared()
+        if method == "delta" and not request.by_variable:
             estimates, errors = (part.copy() for part in self._delta_impacts)
-            return Impacts(self.model._variables[0], estimates, errors, title=title)
-        effects = self._effects()
-        simulated = effects.simulated(self.params, cov, draws, rng)
-        errors = simulated.std(axis=0, ddof=1)
-        return Impacts(effects.names, self._delta_impacts[0].copy(), errors, simulated, title)
+            rows, notes = request.record.regressors, request.column_notes()
+            return Impacts(rows, estimates, errors, None, title, notes, self._t_df)
+        names, parts, drawn = [], [], []
+        for effects in self._requested_effects(request):
+            names.append(effects.names)
+            estimates, jacobian = effects.linearized(self.params, cov)
+            parts.append([estimates, delta_errors(jacobian, cov)])
+            if method == "simulation":
+                drawn.append(effects.simulated(self.params, cov, draws, rng))
+        index, order = request.table(names)
+        estimates, errors = np.concatenate(parts, axis=-1)[..., order]
+        simulated = np.concatenate(drawn, axis=-1)[..., order] if drawn else None
+        if simulated is not None:
+            errors = simulated.std(axis=0, ddof=1)
+        notes = request.notes if request.by_variable else request.column_notes()
+        return Impacts(index, estimates, errors, simulated, title, notes, self._t_df)
 
     @cached_property
     def _delta_impacts(self) -> tuple[Array, Array]:
         estimates, jacobian = self._effects().linearized(self.params, self.cov_params())
         return estimates, delta_errors(jacobian, self.cov_params())
 
-    def local_impacts(self) -> pd.DataFrame:
+    def local_impacts(self, *, by: str | None = None) -> pd.DataFrame:
         """The effects on each region's probability, whose means are ``impacts()``.
 
         The columns have two levels, kind and regressor. "direct" is the effect of a change in the
         region itself, "indirect" of one in all the others, and "total" of one everywhere.
+
+        Parameters
+        ----------
+        by : {"column", "variable"}, optional
+            As in ``impacts``.
+
+        Returns
+        -------
+        DataFrame
         """
-        effects = self._effects()
+        request = self.model._requested_impacts(by, None)
+        request.warn_of_shared()
+        effects = next(self._requested_effects(request))
         columns = pd.MultiIndex.from_product([KINDS, effects.names], names=["kind", "regressor"])
         values = np.hstack(list(effects.local(self.params)))
         return pd.DataFrame(values, self.model.data.row_labels, columns)
@@ -251,9 +313,11 @@ class SpatialProbitResults(LikelihoodResults):
         method : {"dydx", "eyex", "dyex", "eydx"}
             The derivative, the elasticity, or one of the semi-elasticities.
         atexog : dict or array_like, optional
-            Values to give the regressors first: by column name or position, or a whole row.
+            Values to give the regressors first: by column name or position, or a whole row. A
+            spatial lag that is given no value follows its regressor.
         dummy : bool
-            For a 0/1 regressor, take the change from 0 to 1.
+            For a 0/1 regressor, take the change from 0 to 1; for a level of a factor, the change
+            from the base level.
         count : bool
             For other regressors that are counts, take half the change from x - 1 to x + 1.
         kind : {"direct", "indirect", "total"}
@@ -264,7 +328,7 @@ class SpatialProbitResults(LikelihoodResults):
 
     def remove_data(self) -> None:
         """Drop the data arrays. The estimates, ``summary`` and ``impacts()`` keep working."""
-        self.impacts()  # they depend on the regressors, so they are worked out now
+        self.impacts(by="column")  # they depend on the regressors, so they are worked out now
         super().remove_data()
 
     def _simulate_endog(self, rng: np.random.Generator) -> Array:

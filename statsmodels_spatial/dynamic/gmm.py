@@ -108,6 +108,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         self.nobs = panel.n_entities * (self._n_fitted - (not self.system))
         self._name_parameters(self.system, self._dummies)
         self._check_differences()
+        self._check_exogenous([*self._endogenous, *self._predetermined])
 
     def _specify(self) -> Specification:
         declared = self._with_panel_facts(self._specification("continuous", "moments"))

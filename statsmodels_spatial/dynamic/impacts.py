@@ -1,24 +1,24 @@
 """Short-run and long-run impacts.
 
 Both are those of a static lag model. In the long run its rho is (rho + eta) / (1 - tau), and each
-coefficient is summed over its lags in time and divided by 1 - tau.
+coefficient, at whatever lag in time, is divided by 1 - tau.
 """
 
 import numpy as np
 
 from .._checks import check_option
+from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..formula.text import lag_name
+from ..postestimation.changes import Slot, requested_changes
 from ..postestimation.impacts import (
     Impacts,
-    check_impact_options,
+    delta_impacts,
     draw_params,
     inside_interval,
-    lag_structure,
-    linear_impacts,
-    with_indirect,
+    simulated_impacts,
 )
-from ..postestimation.multipliers import multipliers_for_draws
+from ..postestimation.request import ImpactsRequest
 from .model import DynamicPanel
 
 
@@ -26,21 +26,20 @@ class _StaticForm:
     """Turns parameters (a vector, or rows) into the static model's coefficients and then rho."""
 
     def __init__(self, model: DynamicPanel, long_run: bool) -> None:
-        self._model = model
-        pairs = [model._sources.get(name, (None, 0)) for name in model.data.param_names]
-        series = dict.fromkeys(name for name, _ in pairs if name is not None)
-        self.names = [
-            name
-            for name in series
-            if not model._is_response(name) and name not in model._constant_names
+        pairs = [model._sources.get(name, ("", 0)) for name in model.data.param_names]
+        counts = np.array([long_run or lag == 0 for _, lag in pairs], dtype=float)
+        given = [at for at, (series, _) in enumerate(pairs) if series in model.exog_names]
+        initial, periods = model._initial, model._layout.n_periods
+        self.slots = [
+            Slot(model.exog_names.index(series), slice(initial - lag, periods - lag))
+            for series, lag in (pairs[at] for at in given)
         ]
 
-        def total(name: str) -> list[bool]:
-            return [source == name and (long_run or lag == 0) for source, lag in pairs]
+        def total(name: str) -> Array:
+            return counts * [series == name for series, _ in pairs]
 
-        y = model.endog_names
-        self._sums = np.array([total(name) for name in [*self.names, lag_name(y)]], dtype=float)
-        self._tau = np.array(total(y), dtype=float)
+        self._sums = np.vstack([np.diag(counts)[given], total(lag_name(model.endog_names))])
+        self._tau = total(model.endog_names)
 
     def __call__(self, params: Array) -> Array:
         return params @ self._sums.T / (1 - params @ self._tau)[..., None]
@@ -49,12 +48,18 @@ class _StaticForm:
         return (self._sums + np.outer(self(params), self._tau)) / (1 - params @ self._tau)
 
 
+@one_blas_thread
 def dynamic_impacts(
-    model: DynamicPanel, params: Array, cov: Array, horizon: str, method: str, draws: int, rng: Seed
+    model: DynamicPanel,
+    params: Array,
+    cov: Array,
+    request: ImpactsRequest,
+    horizon: str,
+    simulation: tuple[int, Seed] | None,
+    df: float | None,
 ) -> Impacts:
-    """The impacts of a ``DynamicPanel``."""
+    """The impacts of a ``DynamicPanel``; ``simulation`` has a count of draws and their source."""
     check_option("horizon", horizon, ("short", "long"))
-    check_impact_options(method, draws)
     model._check_rho(float(model._parameter(params, "rho")))
     long_run, operator = horizon == "long", model._operator
     if long_run and not model._has_roots_below(params, 1):
@@ -65,11 +70,16 @@ def dynamic_impacts(
             "horizon='short', or remove the trend, for instance with effects='twoways'."
         )
     static = _StaticForm(model, long_run)
+    for column, source in request.record.time_lags if long_run else ():
+        request.warn(
+            f"{column} equals {source} in an earlier period, but has a row of its own, so that of "
+            f"{source} is not its whole long-run impact. Write the lag with L() in the formula."
+        )
+    changes = requested_changes(request, operator, static.slots)
     slopes = static.jacobian(params)
-    names, static_cov = [*static.names, "rho"], slopes @ cov @ slopes.T
-    found = linear_impacts(names, (), static(params), static_cov, operator, "delta", draws, rng)
-    errors, simulated, notes = found._errors, None, found._notes
-    if method == "simulation":
+    estimates, errors = delta_impacts(changes, static(params), slopes @ cov @ slopes.T, -1)
+    simulated, notes = None, list(changes.notes)
+    if simulation:
 
         def admissible(rows: Array) -> Array:
             kept = inside_interval(operator, model._parameter(rows, "rho"))
@@ -78,12 +88,10 @@ def dynamic_impacts(
                 kept &= model._largest_root(rows) < 1
             return kept
 
-        sample = static(draw_params(params, cov, draws, rng, admissible))
-        selector = lag_structure(names, {"rho"})[1]
-        drawn = multipliers_for_draws(operator, sample[:, -1], selector.shape[1] - 1)
-        simulated = np.einsum("dkp,vpd->dkv", with_indirect(drawn, axis=1), selector @ sample.T)
+        sample = static(draw_params(params, cov, *simulation, admissible))
+        simulated = simulated_impacts(changes, sample, -1)
         errors = simulated.std(axis=0, ddof=1)
         if long_run:
             notes.append("Draws of an unstable process are left out.")
     title = f"{horizon.title()}-run impacts"
-    return Impacts(found.direct.index, found._estimates, errors, simulated, title, notes)
+    return Impacts(changes.index, estimates, errors, simulated, title, notes, df)

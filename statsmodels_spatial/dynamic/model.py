@@ -1,7 +1,7 @@
 """What the dynamic panel models share: lags in time, effects and the recursion."""
 
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,14 +13,15 @@ from .._checks import check_option, counted, some, still_there
 from .._typing import Array
 from ..base.model import SpatialModel
 from ..base.specification import PanelFacts, Specification
-from ..data import regressors
+from ..data import exogeneity, likeness, regressors
 from ..data.fixed_effects import FixedEffects
 from ..data.panel_layout import Panel, lag_grid
 from ..data.periods import check_periods
 from ..data.source import Source, Variables
+from ..formula.expressions import same_values
 from ..formula.text import lag_name
 from .stability import largest_roots, outer_eigenvalues
-from .terms import UNLAGGED, TimeLags, time_lag_name
+from .terms import UNLAGGED, TimeLags, time_lag_name, without_time_lag
 
 PARAMETERS_DOC = """
 
@@ -44,6 +45,14 @@ PARAMETERS_DOC = """
         "drop" leaves out incomplete entities and cuts the weights to match."""
 
 
+def _as_in(exog: pd.DataFrame, part: pd.DataFrame) -> list[str]:
+    """The names that the columns of ``part`` have in ``exog``, where b:a may be spelt a:b."""
+    return [
+        name if name in exog else next((n for n in exog if same_values(exog[n], column)), name)
+        for name, column in part.items()
+    ]
+
+
 class DynamicPanel(SpatialModel):
     """``endog`` and ``exog`` cover every period, and hold no lags in time.
 
@@ -56,6 +65,7 @@ class DynamicPanel(SpatialModel):
     _sources: dict[str, tuple[str, int]]
     _initial: int
     effects: str
+    _takes_endogenous = True
 
     def _prepare_lags(
         self, source: Source, panel: Panel, lags: TimeLags, effects: str, durbin: Any, missing: str
@@ -87,13 +97,14 @@ class DynamicPanel(SpatialModel):
         """Each column of ``exog`` with each lag in time at which it enters."""
         if self.endog_names in self.exog_names:
             raise ValueError(f"A regressor has the name of the response, {self.endog_names!r}.")
-        shifted = [(name, lag) for term, lag in lags.regressors for name in variables.extras[term]]
+        given = {term: _as_in(variables.exog, part) for term, part in variables.extras.items()}
+        shifted = [(name, lag) for term, lag in lags.regressors for name in given[term]]
         if unknown := [name for name, _ in shifted if name not in self._given_names]:
             raise ValueError(
                 f"L() needs the columns {some(unknown)}, which the formula does not give. Keep "
                 "its intercept, and do not list them in drop_cols."
             )
-        current = [*variables.extras.get(UNLAGGED, self._given_names), *self._constant_names]
+        current = [*given.get(UNLAGGED, self._given_names), *self._constant_names]
         pairs = [(name, 0) for name in self._given_names if name in current or not shifted]
         pairs += shifted
         if isinstance(durbin, bool | np.bool_):
@@ -101,6 +112,32 @@ class DynamicPanel(SpatialModel):
         else:
             pairs += [(lag_name(name), 0) for name in self._lagged_names]
         return list(dict.fromkeys(pairs))
+
+    def _distinct_columns(self, exog: Array, names: list[str]) -> tuple[Array, list[str]]:
+        """In ``center(x) + L(x)`` two columns hold one variable; each has a lag of its own."""
+        copies = {match.column for match in likeness.copies_among(exog)}
+        kept = [j for j in range(len(names)) if j not in copies]
+        return (exog[:, kept] if copies else exog), [names[j] for j in kept]
+
+    def _check_exogenous(self, instrumented: Collection[str] = ()) -> None:
+        y = self.endog_names
+        exogeneity.refuse_as_exogenous([n for n in self._from_response if n not in instrumented], y)
+        earlier = exogeneity.earlier_responses(self.exog, self.exog_names, self.endog, self._layout)
+        if undeclared := [name for name in earlier if name not in instrumented]:
+            raise ValueError(
+                f"The regressors {some(undeclared)} equal the response, or its spatial lag, in an "
+                f"earlier period, so they are not exogenous. Leave them out: the model has L({y}), "
+                f"and DynamicPanelGMM also takes L({y}, 2)."
+            )
+        self._from_response = [*self._from_response, *earlier]
+
+    @property
+    def _column_terms(self) -> Mapping[str, Sequence[str]]:
+        terms: dict[str, list[str]] = {}
+        for term, names in self._terms.items():
+            for series, lag in (self._sources[name] for name in names if name in self._sources):
+                terms.setdefault(without_time_lag(term, lag), []).append(series)
+        return terms
 
     def _name_parameters(self, constant: bool, time_names: Collection[str] = ()) -> None:
         """Settle the parameters; the effects absorb a constant unless ``constant`` is true."""

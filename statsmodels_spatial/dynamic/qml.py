@@ -72,6 +72,7 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
         self._name_parameters(constant=False)
         self.df_resid -= self._fixed.count(self._n_fitted, panel.n_entities)
         self._check_identified(self._linear_names)
+        self._check_exogenous()
 
     def _specify(self) -> Specification:
         likelihood = (NORMAL, "given", self._initial, self.effects)

@@ -15,7 +15,8 @@ from ..data.periods import future_codes
 from ..estimation.covariance import Covariance
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
-from ..postestimation.impacts import Impacts, delta_errors
+from ..postestimation.impacts import Impacts, check_impact_options, delta_errors
+from ..postestimation.request import At
 from ..weights.ids import locate_all
 from ..weights.matching import NO_INDEX
 from .impacts import dynamic_impacts
@@ -105,7 +106,14 @@ class DynamicResults(SpatialResults):
         return HypothesisTest("Stability test", null, z, float(special.ndtr(z)))
 
     def impacts(
-        self, method: str = "delta", *, horizon: str = "short", draws: int = 1000, rng: Seed = None
+        self,
+        method: str = "delta",
+        *,
+        horizon: str = "short",
+        by: str | None = None,
+        at: At | None = None,
+        draws: int = 1000,
+        rng: Seed = None,
     ) -> Impacts:
         """Average direct, indirect and total impacts of each regressor.
 
@@ -116,13 +124,29 @@ class DynamicResults(SpatialResults):
         horizon : {"short", "long"}
             The effect in the period of the change, or the limit of the effect of a lasting
             change. The second exists only if the process is stable.
+        by : {"column", "variable"}, optional
+            "column" gives a row for each column of the design matrix with its spatial lags.
+            "variable" gives the effect of each variable of the data through all the terms that use
+            it, and each level's contrast with the base level. The default is "column", with a
+            warning if a variable enters several terms.
+        at : dict, optional
+            Values to give variables in every region, as ``{"x": [1, 2, 3]}``. The impacts are then
+            by variable, at each combination of those values.
         draws : int
             For simulation, the number of draws from the estimates' normal distribution.
         rng : int or numpy.random.Generator, optional
             The source of the draws. Without it a fixed seed is used.
+
+        Returns
+        -------
+        Impacts
         """
-        cov = self.cov_params()
-        return dynamic_impacts(self.model, self.params, cov, horizon, method, draws, rng)
+        check_impact_options(method, draws)
+        request = self.model._requested_impacts(by, at)
+        simulation = (draws, rng) if method == "simulation" else None
+        return dynamic_impacts(
+            self.model, self.params, self.cov_params(), request, horizon, simulation, self._t_df
+        )
 
     def predict(
         self, exog: Any = None, transform: bool = True, *, which: str = "reduced_form"

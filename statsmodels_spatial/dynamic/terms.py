@@ -21,6 +21,14 @@ def time_lag_name(name: str, lag: int) -> str:
     return "W(" * power + base + ")" * power
 
 
+def without_time_lag(name: str, lag: int) -> str:
+    """Undo ``time_lag_name``."""
+    base, power = split_lag(name)
+    if lag:
+        base = base[2:-1].removesuffix(f", {lag}")
+    return "W(" * power + base + ")" * power
+
+
 @dataclass
 class TimeLags:
     """The lags in time that a formula asks for."""

@@ -48,6 +48,11 @@ def lag_calls(text: str) -> Iterator[tuple[int, int, str]]:
         yield match.start(), position, argument
 
 
+def lag_depth(text: str) -> int:
+    """How deep the calls of W are nested."""
+    return max((1 + lag_depth(argument) for _, _, argument in lag_calls(text)), default=0)
+
+
 def names_in(text: str) -> tuple[list[str], list[str]]:
     """The names that may be variables, and those that are called as functions."""
     variables: list[str] = []

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flags, check_option, counted, still_there, warn
+from .._checks import check_flags, check_option, counted, some, still_there, warn
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.model import SpatialModel
 from ..base.specification import PanelFacts
+from ..data.exogeneity import earlier_responses
 from ..data.fixed_effects import EFFECTS, FixedEffects
 from ..data.layout import Layout
 from ..data.panel_layout import Panel
@@ -118,6 +119,16 @@ class PanelModel(SpatialModel):
         removed = FixedEffects.named("entity") if self._effects == "random" else self._fixed
         columns = layout.to_grid(np.column_stack([self.exog, self.endog]))
         removed.check_response(columns, self.endog_names)
+        if removed.entity:
+            self._warn_of_earlier_responses()
+
+    def _warn_of_earlier_responses(self) -> None:
+        if found := earlier_responses(self.exog, self.exog_names, self.endog, self._layout):
+            warn(
+                f"The regressors {some(found)} equal the response, or its spatial lag, in an "
+                "earlier period. Beside entity effects they are not exogenous, so the estimates "
+                "are biased. Leave them out and use DynamicPanelLag or DynamicPanelGMM."
+            )
 
     def _complete_rows(
         self, source: Source, layout: Layout, missing: str, extras: Mapping[str, Any]

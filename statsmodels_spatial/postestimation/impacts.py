@@ -1,24 +1,24 @@
 """Average direct, indirect and total impacts (LeSage and Pace 2009)."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from .._checks import check_alpha, check_count, check_option
-from .._threads import one_blas_thread
 from .._typing import Array, Seed
-from ..formula.text import names_in, split_lag
 from ..linalg.operator import Operator
 from ..output.tables import Summarizable, Summary, estimate_headers, estimates_table
-from .multipliers import multipliers, multipliers_for_draws
+from .changes import Changes
 
 KINDS = ("direct", "indirect", "total")
 
 
 class Impacts(Summarizable):
-    """The average effects of a unit change in each regressor.
+    """The average effects of a unit change in each regressor or variable.
+
+    With ``at=`` the index has further levels, which hold the chosen values.
 
     Attributes
     ----------
@@ -34,17 +34,23 @@ class Impacts(Summarizable):
         "delta" or "simulation".
     """
 
+    _df: float | None = None
+
     def __init__(
         self,
-        names: Sequence[str],
+        names: Sequence[str] | pd.Index,
         estimates: Array,
         errors: Array,
         draws: Array | None = None,
         title: str = "Impacts",
         notes: Sequence[str] = (),
+        df: float | None = None,
     ) -> None:
-        """``estimates`` and ``errors`` have a row for each kind; ``draws`` stacks such arrays."""
-        index = pd.Index(list(names), dtype=object)
+        """``estimates`` and ``errors`` have a row for each kind; ``draws`` stacks such arrays.
+
+        ``df`` is that of Student's t, if the fit uses it.
+        """
+        index = names if isinstance(names, pd.Index) else pd.Index(list(names), dtype=object)
         self.direct, self.indirect, self.total = (
             pd.Series(row, index, name=kind) for kind, row in zip(KINDS, estimates, strict=True)
         )
@@ -54,32 +60,30 @@ class Impacts(Summarizable):
         )
         self.method = "delta" if draws is None else "simulation"
         self._estimates, self._errors, self._draws = estimates, errors, draws
-        self._title, self._notes = title, list(notes)
-        self._notes += [
-            f"{name} mixes a spatial lag with other terms and is treated as a variable of its own."
-            for name in names
-            if "W" in names_in(name)[1]
-        ]
+        self._title, self._notes, self._df = title, list(notes), df
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each regressor; columns such as ``direct``, ``direct_se``, ``direct_z``,
         ``direct_pvalue``, ``direct_lower`` and ``direct_upper``.
 
-        Intervals are normal for the delta method and percentiles for simulation. An impact that
-        the model fixes at zero has z = 0 and a p-value of one.
+        Intervals are percentiles for simulation. Otherwise they and the p-values use the normal
+        distribution, or Student's t if the fit does. An impact that the model fixes at zero has
+        z = 0 and a p-value of one.
         """
         check_alpha(alpha)
         value, se = self._estimates, self._errors
         z = np.divide(value, se, out=np.zeros_like(value), where=se > 0)
         if self._draws is None:
-            lower, upper = value + np.multiply.outer(special.ndtri([alpha / 2, 1 - alpha / 2]), se)
+            lower, upper = value + np.multiply.outer(
+                self._quantiles([alpha / 2, 1 - alpha / 2]), se
+            )
         else:
             lower, upper = np.quantile(self._draws, [alpha / 2, 1 - alpha / 2], axis=0)
         parts = {
             "": value,
             "_se": se,
             "_z": z,
-            "_pvalue": 2 * special.ndtr(-np.abs(z)),
+            "_pvalue": 2 * self._cdf(-np.abs(z)),
             "_lower": lower,
             "_upper": upper,
         }
@@ -88,13 +92,20 @@ class Impacts(Summarizable):
         }
         return pd.DataFrame(columns, self.direct.index)
 
+    def _cdf(self, z: Array) -> Array:
+        return special.ndtr(z) if self._df is None else special.stdtr(self._df, z)
+
+    def _quantiles(self, levels: list[float]) -> Array:
+        return special.ndtri(levels) if self._df is None else special.stdtrit(self._df, levels)
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """The impacts as tables, with intervals at the level 1 - ``alpha``."""
         frame = self.summary_frame(alpha)
+        frame.index = row_labels(frame.index)
         tables = [
             estimates_table(
                 frame.iloc[:, 6 * i : 6 * i + 6].set_axis(
-                    estimate_headers(alpha, first=kind), axis=1
+                    estimate_headers(alpha, "z" if self._df is None else "t", kind), axis=1
                 ),
                 self._title if i == 0 else "",
             )
@@ -106,26 +117,22 @@ class Impacts(Summarizable):
         return Summary(tables, [method, *self._notes])
 
 
+def row_labels(index: pd.Index) -> list[str]:
+    """The rows of a table of impacts as text, with any values of ``at``."""
+    if index.nlevels == 1:
+        return list(index)
+    labels = []
+    for name, *values in index:
+        shown = [f"{value:.6g}" if isinstance(value, float) else value for value in values]
+        where = ", ".join(f"{k}={v}" for k, v in zip(index.names[1:], shown, strict=True))
+        labels.append(f"{name} at {where}")
+    return labels
+
+
 def check_impact_options(method: str, draws: int) -> None:
     """Refuse bad arguments of ``impacts``."""
     check_option("method", method, ("delta", "simulation"))
     check_count("draws", draws, 2)
-
-
-def lag_structure(names: Sequence[str], skipped: Collection[str]) -> tuple[list[str], Array]:
-    """The variables behind ``names``, and S[v, p, j]: whether column j is W^p times v."""
-    variables: dict[str, str] = {}
-    entries = []
-    for j, name in enumerate(names):
-        if name not in skipped:
-            base, power = split_lag(name)
-            key = base.replace("[T.", "[")  # one level, whether or not its term has a base level
-            variables.setdefault(key, base)
-            entries.append((list(variables).index(key), power, j))
-    selector = np.zeros((len(variables), max((e[1] for e in entries), default=0) + 1, len(names)))
-    for entry in entries:
-        selector[entry] = 1
-    return list(variables.values()), selector
 
 
 def with_indirect(direct_and_total: Array, axis: int = 0) -> Array:
@@ -165,41 +172,23 @@ def inside_interval(operator: Operator, rhos: Array) -> Array:
     return (rhos > operator.limit(-1, rhos.min())) & (rhos < operator.limit(1, rhos.max()))
 
 
-@one_blas_thread
-def linear_impacts(
-    names: Sequence[str],
-    constants: Collection[str],
-    params: Array,
-    cov: Array,
-    operator: Operator,
-    method: str,
-    draws: int,
-    rng: Seed,
-) -> Impacts:
-    """The impacts of a linear model with the parameters ``names``, among which may be rho."""
-    check_impact_options(method, draws)
-    variables, selector = lag_structure(names, {*constants, "rho", "lambda"})
-    max_power = selector.shape[1] - 1
-    at = names.index("rho") if "rho" in names else None
-    rho = 0.0 if at is None else float(params[at])
-    operator.check(
+def delta_impacts(
+    changes: Changes, params: Array, cov: Array, at: int | None
+) -> tuple[Array, Array]:
+    """Estimates and errors. ``params`` starts with the coefficients, and has any rho ``at``."""
+    rho, k = 0.0 if at is None else float(params[at]), changes.n_coefficients
+    changes.operator.check(
         "rho", rho, ", so there are no impacts. Check the specification and the weights."
     )
-    values, slopes = map(with_indirect, multipliers(operator, rho, max_power))
-    coefficients = selector @ params
-    estimates = values @ coefficients.T
-    if method == "delta":
-        jacobian = np.einsum("kp,vpj->kvj", values, selector)
-        if at is not None:
-            jacobian[:, :, at] = slopes @ coefficients.T
-        return Impacts(variables, estimates, delta_errors(jacobian, cov))
-
-    def admissible(rows: Array) -> Array:
-        return np.ones(len(rows), bool) if at is None else inside_interval(operator, rows[:, at])
-
-    sample = draw_params(params, cov, draws, rng, admissible)
-    drawn = np.broadcast_to(values, (draws, *values.shape))
+    loadings = with_indirect(changes.loadings(rho))
+    jacobian = np.zeros((*loadings.shape[:2], len(params)))
+    jacobian[..., :k] = loadings
     if at is not None:
-        drawn = with_indirect(multipliers_for_draws(operator, sample[:, at], max_power), axis=1)
-    simulated = np.einsum("dkp,vpd->dkv", drawn, selector @ sample.T)
-    return Impacts(variables, estimates, simulated.std(axis=0, ddof=1), simulated)
+        jacobian[..., at] = with_indirect(changes.slopes(rho)) @ params[:k]
+    return loadings @ params[:k], delta_errors(jacobian, cov)
+
+
+def simulated_impacts(changes: Changes, sample: Array, at: int | None) -> Array:
+    """The impacts by draw, kind and row, for rows of parameters as in ``delta_impacts``."""
+    rhos = None if at is None else sample[:, at]
+    return with_indirect(changes.at_draws(sample[:, : changes.n_coefficients], rhos), axis=1)

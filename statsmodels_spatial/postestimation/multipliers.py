@@ -1,5 +1,7 @@
 """The averages of A^-1 W^p that turn coefficients into impacts."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._typing import Array
@@ -48,7 +50,12 @@ def _total(operator: Operator, rho: float, max_power: int) -> Array:
 
 
 def multipliers_for_draws(operator: Operator, rhos: Array, max_power: int) -> Array:
-    """``multipliers`` (without slopes) for many admissible values, interpolated from a few."""
+    """``multipliers`` (without slopes) for many admissible values."""
+    return interpolated(operator, rhos, lambda rho: multipliers(operator, rho, max_power)[0])
+
+
+def interpolated(operator: Operator, rhos: Array, function: Callable[[float], Array]) -> Array:
+    """A function that is smooth inside the interval of rho, at many values from a few."""
     low, high = operator.limit(-1, rhos.min()), operator.limit(1, rhos.max())
     # On this scale the singularities at the ends are at infinity, and polynomials converge fast.
     position = np.log((rhos - low) / (high - rhos))
@@ -56,7 +63,7 @@ def multipliers_for_draws(operator: Operator, rhos: Array, max_power: int) -> Ar
     count = int(np.clip(2 + 16 / np.arcsinh(2 / radius), 3, 60))
     nodes = np.polynomial.chebyshev.chebpts1(count)
     at_nodes = low + (high - low) / (1 + np.exp(-centre - radius * nodes))
-    values = np.array([multipliers(operator, rho, max_power)[0].ravel() for rho in at_nodes])
-    series = np.polynomial.chebyshev.chebfit(nodes, values, count - 1)
+    values = np.array([function(rho) for rho in at_nodes])
+    series = np.polynomial.chebyshev.chebfit(nodes, values.reshape(count, -1), count - 1)
     result = np.polynomial.chebyshev.chebval((position - centre) / radius, series)
-    return result.T.reshape(len(rhos), 2, max_power + 1)
+    return result.T.reshape(len(rhos), *values.shape[1:])

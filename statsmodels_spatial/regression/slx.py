@@ -1,9 +1,11 @@
 """Least squares with spatially lagged regressors."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import solve_triangular
 from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.regression.linear_model import (
@@ -126,7 +128,17 @@ class SLX(LinearCrossSection, OLS):
 
     def fit_regularized(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' ``OLS.fit_regularized`` on the regressors and their lags."""
-        return OLS(self.data.orig_endog, self.data.orig_exog).fit_regularized(*args, **kwargs)
+        results = OLS(self.data.orig_endog, self.data.orig_exog).fit_regularized(*args, **kwargs)
+        # Those results know no formula, so they would take the columns of new data by position.
+        unwrap(results).predict = partial(self._predict_regularized, np.asarray(results.params))
+        return results
+
+    def _predict_regularized(self, params: Array, exog: Any = None, transform: bool = True) -> Any:
+        if isinstance(exog, np.ndarray | list) and np.shape(exog)[-1] == len(params):
+            return np.atleast_2d(exog) @ params
+        if isinstance(exog, pd.DataFrame) and set(self.exog_names) <= set(exog.columns):
+            return exog[self.exog_names] @ params
+        return SLXResults(self, params, np.eye(len(params))).predict(exog, transform)
 
 
 class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]

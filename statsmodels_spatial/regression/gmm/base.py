@@ -16,6 +16,7 @@ from ...base.gmm import SpatialGMM
 from ...base.results import Options
 from ...base.specification import Specification
 from ...data.endogenous import endogenous_columns
+from ...data.exogeneity import refuse_as_exogenous
 from ...data.layout import CrossSection
 from ...data.source import as_source
 from ...estimation.covariance import Covariance
@@ -28,6 +29,7 @@ from .steps import MomentFit, TwoStage
 
 class CrossSectionGMM(LinearCrossSection, SpatialGMM):
     _title: str
+    _takes_endogenous = True
 
     def __init__(
         self,
@@ -64,6 +66,8 @@ class CrossSectionGMM(LinearCrossSection, SpatialGMM):
         used = [] if self._design is None else list(self._design.frame.columns)
         chosen = endogenous_columns(endogenous, self._terms, used, "endogenous")
         self._endogenous = [name for name in self.exog_names if name in chosen]
+        undeclared = [name for name in self._from_response if name not in chosen]
+        refuse_as_exogenous(undeclared, self.endog_names)
         outside = variables.extras.get("instruments", variables.exog.iloc[:, :0])
         self._outside, self._outside_names = outside.to_numpy(), list(outside.columns)
         register_row_data(self, "_outside")

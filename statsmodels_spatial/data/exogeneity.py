@@ -1,0 +1,52 @@
+"""Regressors that are made from the response, and so are not exogenous."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._checks import some
+from .._typing import Array
+from .design_matrix import DesignMatrix
+from .layout import Layout
+from .likeness import spatial_lags_among, time_lags_among
+
+
+def made_from_response(
+    columns: DesignMatrix, terms: Mapping[str, Sequence[str]], endog: Array, inputs: pd.DataFrame
+) -> list[str]:
+    """The columns that use every one of the response's ``inputs``, or equal its spatial lag.
+
+    Using only some is fine, as in ``I(cases / population) ~ population``.
+    """
+    needed = {name for name in inputs if name in columns.variables}
+    found: set[str] = set()
+    if needed and len(needed) == inputs.shape[1]:
+        for term, names in terms.items():
+            if needed <= set(columns.made_from(term)):
+                found.update(names)
+    responses = [endog]
+    if inputs.shape[1] == 1 and inputs.dtypes.iloc[0].kind in "iuf":
+        untransformed = inputs.iloc[:, 0].to_numpy(float)
+        if np.isfinite(untransformed).all() and not np.array_equal(untransformed, endog):
+            responses.append(untransformed)
+    if columns.values is not None:
+        matches = spatial_lags_among(columns.values, np.column_stack(responses), columns.layout.lag)
+        found.update(columns.names[match.column] for match in matches)
+    return [name for name in columns.names if name in found]
+
+
+def refuse_as_exogenous(names: Sequence[str], response: str) -> None:
+    if names:
+        raise ValueError(
+            f"The regressors {some(names)} are made from the response {response!r} or equal its "
+            "spatial lag, so they are not exogenous. Leave them out: a lag model, such as "
+            "SpatialLag, PanelLag or SpatialProbit, estimates the effect of the neighbours' "
+            "response as rho. To keep them, use SpatialLagGMM with endogenous= and instruments=."
+        )
+
+
+def earlier_responses(exog: Array, names: Sequence[str], endog: Array, layout: Layout) -> list[str]:
+    """The columns that equal the response, or its spatial lag, in an earlier period."""
+    matches = time_lags_among(exog, np.column_stack([endog, layout.lag(endog)]), layout)
+    return list(dict.fromkeys(names[match.column] for match in matches))

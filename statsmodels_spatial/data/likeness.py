@@ -1,0 +1,98 @@
+"""Finding, by value, the columns that are lags of others, in whatever units and from any origin."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..formula.design import Lag
+from .layout import Layout
+from .panel_layout import Panel
+
+_ROUNDING = 1e-2  # a lag that was made elsewhere has often been through a spreadsheet
+_EXACT = 1e-7
+_FEWEST_ROWS = 8  # in fewer, columns may match by chance
+
+
+class Match(NamedTuple):
+    """``column`` is ``slope`` times the lag of ``source``, plus a constant."""
+
+    column: int
+    source: int
+    power: int
+    slope: float
+
+
+def spatial_lags_among(columns: Array, sources: Array, lag: Lag) -> Iterator[Match]:
+    """The columns that are W or W^2 times one of ``sources``."""
+    row_sums = lag(np.ones(len(columns)))
+    columns, unlagged = _centred(columns, row_sums), _centred(sources, row_sums)
+    for power in (1, 2):
+        sources = lag(sources)
+        yield from _matches(columns, _centred(sources, row_sums), unlagged, power)
+
+
+def time_lags_among(columns: Array, sources: Array, layout: Layout) -> Iterator[Match]:
+    """The columns that are one of ``sources`` one or two periods earlier."""
+    if not isinstance(layout, Panel) or not layout.periods_in_order:
+        return
+    # Without the periods' means, one time dummy does not pass for the lag of another.
+    grids = [layout.to_grid(values) for values in (columns, sources)]
+    columns, sources = (grid - grid.mean(axis=1, keepdims=True) for grid in grids)
+    for steps in range(1, min(3, layout.n_periods)):
+        parts = columns[steps:], sources[:-steps], sources[steps:]
+        now, earlier, unlagged = (p.reshape(len(p) * p.shape[1], p.shape[2]) for p in parts)
+        yield from _matches(now, earlier, unlagged, steps)
+
+
+def copies_among(columns: Array) -> Iterator[Match]:
+    """The columns that are an earlier one over again."""
+    centred = _centred(columns)
+    shares, slopes = _fits(centred, centred)
+    for column, source in np.argwhere(np.tril(shares < 1e-12, -1)):
+        yield Match(int(column), int(source), 0, float(slopes[column, source]))
+
+
+def combination(column: Array, lagged: Array, row_sums: Array) -> Array | None:
+    """The coefficients that make ``column`` of the columns ``lagged`` exactly, if there are any."""
+    target, parts = _centred(column[:, None], row_sums)[:, 0], _centred(lagged, row_sums)
+    sizes = np.linalg.norm(parts, axis=0)
+    if not sizes.all() or not target.any():
+        return None
+    shares = np.linalg.lstsq(parts / sizes, target, rcond=None)[0]
+    allowed = _EXACT * np.linalg.norm(target)
+    if np.linalg.norm(target - parts @ (shares / sizes)) > allowed:
+        return None
+    return np.where(np.abs(shares) > allowed, shares / sizes, 0.0)
+
+
+def _centred(values: Array, row_sums: Array | None = None) -> Array:
+    """Without a constant and its lag; zero where nothing else was there."""
+    rest = values - values.mean(axis=0)
+    if row_sums is not None and np.ptp(row_sums) > 1e-9 * np.abs(row_sums).max():
+        direction = row_sums - row_sums.mean()
+        rest -= np.outer(direction, direction @ rest / (direction @ direction))
+    rest[:, _squares(rest) <= 1e-24 * _squares(values)] = 0
+    return rest
+
+
+def _squares(values: Array) -> Array:
+    return np.einsum("ij,ij->j", values, values)
+
+
+def _fits(columns: Array, sources: Array) -> tuple[Array, Array]:
+    """For each column on each source: the share that is left unexplained, and the slope."""
+    products, own, other = columns.T @ sources, _squares(columns), _squares(sources)
+    slopes = products / np.where(other > 0, other, 1)
+    return 1 - slopes * products / np.where(own > 0, own, 1)[:, None], slopes
+
+
+def _matches(columns: Array, lagged: Array, unlagged: Array, power: int) -> Iterator[Match]:
+    """A smooth source is near its own lag, so the lag must fit far better than the source does."""
+    if len(columns) < _FEWEST_ROWS:
+        return
+    (shares, slopes), rival = _fits(columns, lagged), _fits(columns, unlagged)[0]
+    for column, source in np.argwhere((shares <= _ROUNDING**2 * rival) & (rival > 1e-8)):
+        slope = float(slopes[column, source])
+        yield Match(int(column), int(source), power, 1.0 if abs(slope - 1) < _ROUNDING else slope)
