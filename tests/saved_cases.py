@@ -212,7 +212,7 @@ def questions(item, data, future):
         "forecast": lambda: item.forecast(future if is_formula else array_exog(future), **keys),
         "wald_test_terms": lambda: item.wald_test_terms().table.astype(float),
         "t_test": lambda: item.t_test(np.eye(len(item.params))).pvalue,
-        "impacts": lambda: item.impacts().summary_frame(),
+        "impacts": lambda: _normal_impacts(item).summary_frame(),
         "bootstrap": lambda: item.bootstrap(2, rng=0, statistic=lambda refit: refit.bse).draws,
         "loglike": lambda: model.loglike(item.params),
         "momcond": lambda: np.abs(model.momcond(item.params)).mean(axis=0),
@@ -223,6 +223,13 @@ def questions(item, data, future):
         "other_weights": lambda: sms.moran_quadrants(item, weights(6)).lag,
         "without_data": lambda: (item.remove_data(), item.summary())[1],
     }
+
+
+def _normal_impacts(results):
+    """The files' answers have normal intervals even where the fit uses Student's t."""
+    impacts = results.impacts(by="column")
+    impacts._df = None
+    return impacts
 
 
 def _attribute(item, path):
