@@ -47,10 +47,12 @@ PARAMETERS_DOC = """
 
 def _as_in(exog: pd.DataFrame, part: pd.DataFrame) -> list[str]:
     """The names that the columns of ``part`` have in ``exog``, where b:a may be spelt a:b."""
-    return [
-        name if name in exog else next((n for n in exog if same_values(exog[n], column)), name)
-        for name, column in part.items()
-    ]
+    names = []
+    for name, column in part.items():
+        coded_alike = (other for other in exog if other.count("[T.") == name.count("[T."))
+        equal = (other for other in coded_alike if same_values(exog[other], column))
+        names.append(name if name in exog else next(equal, name))
+    return names
 
 
 class DynamicPanel(SpatialModel):
