@@ -26,7 +26,6 @@ def to_matrix(w: Any) -> tuple[Sparse, pd.Index | None]:
     if isinstance(w, str | os.PathLike):
         raise TypeError(f"w is a file name. Read it first: w=read_weights({str(w)!r}).")
     w = as_pandas(w)
-    w = as_pandas(w)
     if isinstance(w, pd.DataFrame):
         return _from_frame(w)
     # Told apart by attributes, so that libpysal need not be imported.
