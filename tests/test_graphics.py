@@ -123,6 +123,26 @@ def test_impacts():
         assert_allclose(limits, frame[[f"{kind}_lower", f"{kind}_upper"]])
 
 
+def test_each_regressor_has_its_own_scale():
+    total = java().impacts().total
+    figure = sms.plot_impacts(java())
+    assert [ax.lines[2].get_xdata().item() for ax in figure.axes] == list(total)
+    assert len({ax.get_xlim() for ax in figure.axes}) == len(total)
+
+
+def test_impacts_at_chosen_values_are_a_curve():
+    data = sms.datasets.load("central_java")
+    model = sms.SpatialLag.from_formula("AHH ~ RLS * PA + MSKN", data.data, w=data.w, ids="id")
+    impacts = model.fit().impacts(at={"RLS": [9, 7, 8]})
+    [ax] = sms.plot_impacts(impacts).axes
+    assert ax.get_xlabel() == "RLS" and "PA" in ax.get_ylabel()
+    assert_allclose(ax.lines[2].get_data(), [[7, 8, 9], impacts.total["PA"][[7, 8, 9]]])
+    with pytest.raises(ValueError, match="regressors="):
+        sms.plot_impacts(impacts, ["PA", "RLS"], ax=axes())
+    points = sms.plot_impacts(model.fit().impacts(at={"RLS": 7}), "PA").axes[0]
+    assert [label.get_text() for label in points.get_yticklabels()] == ["PA at RLS=7"]
+
+
 def dense(res, free):
     return DenseSARAR(res.model.endog, res.model.exog, res.model.w.sparse.toarray(), free=free)
 

@@ -10,7 +10,8 @@ from .._typing import Array
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
-LITERAL = {"parse_math": False, "usetex": False}  # for the user's text, which may hold $ or _
+# For the user's text, which may hold $ or _.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MANY = 5000  # beyond this many marks, a PDF or SVG gets them as a bitmap
 
 
