@@ -188,6 +188,14 @@ def test_groups_meet_the_right_rows(model):
         loaded.model.fit(**BY_COUNTY)
 
 
+def test_a_series_with_only_row_numbers_is_in_the_order_of_the_data():
+    data = DATA.assign(id=range(N)).sample(frac=1, random_state=0).set_axis(range(500, 500 + N))
+    model = sms.SLX.from_formula("y ~ x1", data, w=sms.Weights(MATRIX, range(N)), ids="id")
+    groups = data.county.reset_index(drop=True)
+    res = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
+    assert_allclose(res.bse, model.fit(**BY_COUNTY).bse)
+
+
 def test_slx_clusters_two_ways():
     model, codes = build(sms.SLX), np.column_stack([np.arange(N) % 25, np.arange(N) // 5])
     ols = sm.OLS(model.endog, model.exog).fit(cov_type="cluster", cov_kwds={"groups": codes})

@@ -260,3 +260,12 @@ def test_an_irrelevant_instrument():
 def test_bad_fits(model, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build(model).fit(**options)
+
+
+def test_a_rejected_j_test_has_a_note():
+    w = sms.lattice_weights(15, 15)
+    for durbin, is_rejected in ((0.0, False), (3.0, True)):
+        data = sms.simulate(w, {"x1": 1, "x2": 1, "W(x1)": durbin, "lambda": 0.3}, rng=1)
+        res = sms.SARARGMM.from_formula("y ~ x1 + x2", data, w=w, ids="id").fit(moments="kp1999")
+        assert (res.overid_test.pvalue < 0.05) == is_rejected
+        assert ("The J test rejects" in str(res.summary())) == is_rejected

@@ -182,3 +182,11 @@ def test_the_blup_does_not_learn_from_a_wrong_response():
     res, wrong = model(data).fit(), data.index[[7, 40]]
     assert res.replaced[wrong].all()
     assert (res.predict(which="blup") - data.y).drop(wrong).abs().max() < 4
+
+
+def test_the_summary_says_when_the_intercept_is_not_the_mean():
+    rng, w = np.random.default_rng(0), sms.lattice_weights(10, 10)
+    x = np.column_stack([np.ones(100), rng.normal(size=100)])
+    for errors, is_skewed in ((rng.normal(size=100), False), (rng.exponential(size=100), True)):
+        res = sms.SpatialRLM(x.sum(axis=1) + errors, x, w, ids=False).fit()
+        assert ("residuals are skewed" in str(res.summary())) == is_skewed

@@ -95,19 +95,27 @@ def _is_by_entity(layout: Panel, index: pd.Index) -> bool:
     return bool(index.is_unique and index.name is not None and index.name == layout.key_columns[0])
 
 
+def row_values(layout: Layout, given: object, argument: str) -> pd.DataFrame:
+    """Named columns or given values, on the rows in use."""
+    if names := column_names(given):
+        return named_columns(layout.table, names, argument).iloc[layout.rows]
+    if not isinstance(given, Sized) or isinstance(given, Mapping | Set):
+        raise ValueError(
+            f"{argument} must be the name of a column or a value for each row, not a "
+            f"{type(given).__name__}."
+        )
+    table = as_frame(given)
+    is_default = table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
+    if is_default and not layout.index.isin(table.index).all():
+        table = table.rename_axis(NO_INDEX)  # mere row numbers, even if they look like ids
+    return table.iloc[matching_rows(layout, table, argument)]
+
+
 def group_codes(layout: Layout, groups: object, argument: str = "groups") -> Array:
     """The groups of the rows in use, numbered in sorted order; a column for each variable."""
-    if names := column_names(groups):
-        table = named_columns(layout.table, names, argument).iloc[layout.rows]
-    elif isinstance(groups, list | tuple) and len(groups) == 2 and np.ndim(groups[0]):
+    if isinstance(groups, list | tuple) and len(groups) == 2 and np.ndim(groups[0]):
         return np.hstack([group_codes(layout, part, argument) for part in groups])
-    elif not isinstance(groups, Sized) or isinstance(groups, Mapping | Set):
-        raise ValueError(
-            f"{argument} must be the name of a column or a value for each row, not {groups!r}."
-        )
-    else:
-        table = as_frame(groups)
-        table = table.iloc[matching_rows(layout, table, argument)]
+    table = row_values(layout, groups, argument)
     codes = np.column_stack([pd.factorize(column, sort=True)[0] for _, column in table.items()])
     unknown = (codes < 0).any(axis=1)
     if unknown.any():

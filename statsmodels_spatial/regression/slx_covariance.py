@@ -8,7 +8,7 @@ from statsmodels.base.covtype import normalize_cov_type
 from .._checks import check_option, warn
 from .._typing import Array
 from ..data.layout import Layout
-from ..data.side_variables import group_codes
+from ..data.side_variables import row_values
 from ..estimation.covariance import (
     FEW_CLUSTERS,
     FULL_LEVERAGE,
@@ -36,7 +36,7 @@ _KEYWORDS = {
 
 
 def checked_keywords(layout: Layout, cov_type: str, given: Keywords) -> tuple[str, Keywords]:
-    """The type in one spelling, and its keywords with any groups as codes for the rows in use."""
+    """The type in one spelling, and its keywords with any groups lined up with the rows in use."""
     spellings = {name.lower(): name for name in _KEYWORDS}
     kind = spellings.get(normalize_cov_type(str(cov_type)).lower(), cov_type)
     check_option("cov_type", kind, list(_KEYWORDS))
@@ -53,7 +53,8 @@ def checked_keywords(layout: Layout, cov_type: str, given: Keywords) -> tuple[st
     keys = [key for key in ("groups", "time") if given.get(key) is not None]
     if kind.startswith("hac-") and not ("maxlags" in given and keys):
         raise ValueError(f"cov_type={kind!r} needs 'maxlags' and 'time' in cov_kwds.")
-    return kind, {**given, **{key: group_codes(layout, given[key], key)[:, 0] for key in keys}}
+    lined_up = {key: row_values(layout, given[key], key).iloc[:, 0].to_numpy() for key in keys}
+    return kind, {**given, **lined_up}
 
 
 def cautions(kind: str, keywords: Keywords, exog: Array) -> list[str]:
