@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,15 +21,15 @@ else:
     except ImportError:  # before 0.15
         from statsmodels.tools.decorators import cache_readonly as cache_readonly
 
+Constraints: TypeAlias = Array | str | Sequence[str] | tuple[Array, Array]
+
 
 def unwrap(results: object) -> Any:
     """The results object inside statsmodels' wrapper, whose arrays carry no labels."""
     return results._results if isinstance(results, ResultsWrapper) else results
 
 
-def linear_constraints(
-    constraints: Array | str | Sequence[str], names: list[str]
-) -> tuple[Array, Array]:
+def linear_constraints(constraints: Constraints, names: list[str]) -> tuple[Array, Array]:
     """R and q of R params = q, from any form that statsmodels' ``wald_test`` takes."""
     try:
         from statsmodels.formula._manager import FormulaManager
@@ -38,7 +38,8 @@ def linear_constraints(
 
         found = DesignInfo(names).linear_constraint(constraints)
         return found.coefs, found.constants.ravel()
-    parsed = FormulaManager().get_linear_constraints(constraints, names)
+    # Its annotation leaves out the tuple, which it takes.
+    parsed = FormulaManager().get_linear_constraints(constraints, names)  # type: ignore[arg-type]
     return np.asarray(parsed.constraint_matrix), np.ravel(parsed.constraint_values)
 
 

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+from statsmodels.stats.contrast import ContrastResults
 
 from .._checks import (
     check_alpha,
@@ -18,7 +20,14 @@ from .._checks import (
     still_there,
     without_warnings,
 )
-from .._compat import cache_readonly, keeping_cached_numbers, register_row_data, unwrap
+from .._compat import (
+    Constraints,
+    cache_readonly,
+    keeping_cached_numbers,
+    linear_constraints,
+    register_row_data,
+    unwrap,
+)
 from .._saved import Saved, check_format
 from .._threads import one_blas_thread
 from .._typing import Array, Seed
@@ -40,6 +49,7 @@ from ..postestimation.request import At
 from ..weights.core import Weights
 from .model import SpatialModel
 from .specification import Specification
+from .wald import whitened_constraints
 
 Facts: TypeAlias = list[tuple[str, str]]
 Options: TypeAlias = Mapping[str, object]
@@ -319,6 +329,43 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         for note in source._notes:
             result.add_text(note)
         return result
+
+    def wald_test(
+        self,
+        r_matrix: Constraints,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = None,
+    ) -> ContrastResults:
+        """statsmodels' joint test of linear constraints, accurate whatever the parameters' units.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Text such as ``"x1 = 0, x2 = rho"``, the matrix R of R params = 0, or R and q.
+        cov_p, invcov : array_like, optional
+            Another covariance of the parameters, or the inverse of that of the constraints.
+        use_f : bool, optional
+            Use the F rather than the chi-squared distribution. The default is ``use_t``.
+        df_constraints : int, optional
+            The number of constraints, if not the rank of their covariance.
+        scalar : bool, optional
+            Give the statistic as a number. The default is that of the installed statsmodels.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        if invcov is None:
+            cov = np.asarray(self.cov_params() if cov_p is None else cov_p)
+            given = linear_constraints(r_matrix, self.model.data.param_names)
+            rank = vars(self).get("df_resid_inference") if cov_p is None else None
+            r_matrix = whitened_constraints(*given, cov, rank)
+            invcov = np.eye(len(r_matrix[0]))
+        options = {} if scalar is None else {"scalar": scalar}
+        return super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, **options)
 
     def wald_test_terms(
         self,
