@@ -338,3 +338,17 @@ def test_a_durbin_model_is_tested_against_slx():
     assert_allclose(durbin.lr_ols.statistic, 2 * (durbin.llf - slx.llf))
     assert "against SLX" in str(durbin.lr_ols) and "LR test vs SLX" in str(durbin.summary())
     assert "LR test vs OLS" in str(lag.summary())
+
+
+def test_diagnostics_leave_out_the_test_that_needs_maximum_likelihood():
+    report = " ".join(str(sms.diagnostics(java(sms.SpatialLag))).split())
+    assert "not reml=True" in report and "breusch_pagan" in report
+
+
+def test_dummies_in_the_formula_give_the_fit_with_effects():
+    effects, dummies = (
+        panel(sms.PanelLag, "delaunay", *case)[0].fit(reml=True)
+        for case in (("twoways",), ("entity", "y ~ x1 + x2 + C(t)"))
+    )
+    limits = dummies.conf_int().loc[effects.params.index]
+    assert_allclose(limits, effects.conf_int(), atol=1e-5)

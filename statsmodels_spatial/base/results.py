@@ -35,6 +35,7 @@ from ..estimation.covariance import Covariance, SpatialHAC, covariance_type
 from ..estimation.distribution import Distribution
 from ..estimation.estimate import Estimate, warn_of
 from ..output.tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
+from ..postestimation.adjusted_impacts import impact_mixture
 from ..postestimation.bootstrap import Bootstrap, bootstrap
 from ..postestimation.changes import requested_changes
 from ..postestimation.impacts import (
@@ -144,7 +145,8 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         Parameters
         ----------
         method : {"delta", "simulation"}
-            How to get standard errors and intervals. The estimates are the same for both.
+            How to get standard errors and intervals. The estimates are the same for both. After
+            ``fit(reml=True)`` intervals and p-values come from that fit's distribution instead.
         by : {"column", "variable"}, optional
             "column" gives a row for each column of the design matrix with its spatial lags.
             "variable" gives the effect of each variable of the data through all the terms that use
@@ -163,10 +165,19 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         Impacts
         """
         check_impact_options(method, draws)
+        if self._distribution and method == "simulation":
+            raise ValueError(
+                "method='simulation' cannot go with reml=True, whose intervals need no draws. "
+                "Leave method out."
+            )
         model, cov = self.model, self.cov_params()
         changes = requested_changes(model._requested_impacts(by, at), model._operator)
         position = model._lag.position if model._lag else None
         estimates, errors = delta_impacts(changes, self.params, cov, position)
+        if self._distribution:
+            rho = model._lag.value(self.params) if model._lag else None
+            mixture = impact_mixture(changes, self._distribution, rho)
+            return Impacts(changes.index, estimates, errors, notes=changes.notes, mixture=mixture)
 
         def admissible(rows: Array) -> Array:
             if position is None:

@@ -8,6 +8,7 @@ from scipy import special
 
 from .._checks import check_alpha, check_count, check_option
 from .._typing import Array, Seed
+from ..estimation.mixture import StudentMixture
 from ..linalg.operator import Operator
 from ..output.tables import Summarizable, Summary, estimate_headers, estimates_table
 from .changes import Changes
@@ -35,6 +36,7 @@ class Impacts(Summarizable):
     """
 
     _df: float | None = None
+    _mixture: StudentMixture | None = None
 
     def __init__(
         self,
@@ -45,10 +47,12 @@ class Impacts(Summarizable):
         title: str = "Impacts",
         notes: Sequence[str] = (),
         df: float | None = None,
+        mixture: StudentMixture | None = None,
     ) -> None:
         """``estimates`` and ``errors`` have a row for each kind; ``draws`` stacks such arrays.
 
-        ``df`` is that of Student's t, if the fit uses it.
+        ``df`` is that of Student's t, if the fit uses it. ``mixture`` is the distribution of the
+        flattened ``estimates``, if the fit has one.
         """
         index = names if isinstance(names, pd.Index) else pd.Index(list(names), dtype=object)
         self.direct, self.indirect, self.total = (
@@ -61,19 +65,24 @@ class Impacts(Summarizable):
         self.method = "delta" if draws is None else "simulation"
         self._estimates, self._errors, self._draws = estimates, errors, draws
         self._title, self._notes, self._df = title, list(notes), df
+        self._mixture = mixture
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each regressor; columns such as ``direct``, ``direct_se``, ``direct_z``,
         ``direct_pvalue``, ``direct_lower`` and ``direct_upper``.
 
         Intervals are percentiles for simulation. Otherwise they and the p-values use the normal
-        distribution, or Student's t if the fit does. An impact that the model fixes at zero has
-        z = 0 and a p-value of one.
+        distribution, or Student's t if the fit does, or the distribution of a fit with
+        ``reml=True``. An impact that the model fixes at zero has z = 0 and a p-value of one.
         """
         check_alpha(alpha)
         value, se = self._estimates, self._errors
         z = np.divide(value, se, out=np.zeros_like(value), where=se > 0)
-        if self._draws is None:
+        pvalues = 2 * self._cdf(-np.abs(z))
+        if self._mixture is not None:
+            pvalues = self._mixture.pvalues().reshape(z.shape)
+            lower, upper = self._mixture.interval(alpha).reshape(2, *z.shape)
+        elif self._draws is None:
             lower, upper = value + np.multiply.outer(
                 self._quantiles([alpha / 2, 1 - alpha / 2]), se
             )
@@ -83,7 +92,7 @@ class Impacts(Summarizable):
             "": value,
             "_se": se,
             "_z": z,
-            "_pvalue": 2 * self._cdf(-np.abs(z)),
+            "_pvalue": pvalues,
             "_lower": lower,
             "_upper": upper,
         }
@@ -112,7 +121,9 @@ class Impacts(Summarizable):
             for i, kind in enumerate(KINDS)
         ]
         method = "Standard errors by the delta method."
-        if self._draws is not None:
+        if self._mixture is not None:
+            method += " Intervals and p-values from the distribution of the adjusted likelihood."
+        elif self._draws is not None:
             method = f"Standard errors and percentile intervals from {len(self._draws):,} draws."
         return Summary(tables, [method, *self._notes])
 

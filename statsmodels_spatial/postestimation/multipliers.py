@@ -65,5 +65,5 @@ def interpolated(operator: Operator, rhos: Array, function: Callable[[float], Ar
     at_nodes = low + (high - low) / (1 + np.exp(-centre - radius * nodes))
     values = np.array([function(rho) for rho in at_nodes])
     series = np.polynomial.chebyshev.chebfit(nodes, values.reshape(count, -1), count - 1)
-    result = np.polynomial.chebyshev.chebval((position - centre) / radius, series)
-    return result.T.reshape(len(rhos), *values.shape[1:])
+    result = np.polynomial.chebyshev.chebvander((position - centre) / radius, count - 1) @ series
+    return result.reshape(len(rhos), *values.shape[1:])
