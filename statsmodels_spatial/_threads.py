@@ -7,7 +7,7 @@ sparse fit the pools fight for the cores, and the fit takes several times longer
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -134,17 +134,36 @@ def same_rounding() -> Iterator[None]:
         _MAY_LIFT.reset(token)
 
 
-def in_threads(function: Callable[[S], T], tasks: Sequence[S], units: int) -> list[T]:
+def in_threads(
+    function: Callable[[S], T],
+    tasks: Sequence[S],
+    units: int,
+    needs: Sequence[Sequence[int]] | None = None,
+) -> list[T]:
     """``function`` of each task, side by side if the problem has enough ``units`` to gain.
 
-    The tasks must not depend on the number of cores, and then no digit does.
+    ``needs`` has the places of the earlier tasks that each must wait for. The tasks must not
+    depend on the number of cores, and then no digit does.
     """
-    count = min(_cores(), len(tasks), _MOST_THREADS)
+    count = min(_cores(), len(tasks), _MOST_THREADS) if units >= _THREADED_UNITS else 1
+    futures: list[Future[T]] = []
+
+    def run(place: int) -> T:
+        for earlier in needs[place] if needs else ():
+            futures[earlier].result()
+        with _LIMIT.wanted(True):
+            return function(tasks[place])
+
     with _LIMIT.wanted(True):
-        if count < 2 or units < _THREADED_UNITS:
+        if count < 2:
             return [function(task) for task in tasks]
-        with ThreadPoolExecutor(count) as pool:
-            return list(pool.map(one_blas_thread(function), tasks))
+        pool = ThreadPoolExecutor(count)
+        try:
+            for place in range(len(tasks)):
+                futures.append(pool.submit(run, place))
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _cores() -> int:

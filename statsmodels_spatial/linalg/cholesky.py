@@ -1,90 +1,141 @@
 """Multifrontal Cholesky factorisation, for many matrices that share one sparse pattern.
 
-Columns are grouped into dense fronts, so that LAPACK does the arithmetic of the factorisation and
-of the selected inverse. Most fronts are small, so callers should keep BLAS to one thread.
+Columns are grouped into dense fronts, and those into stacks, so that BLAS does the arithmetic of
+the factorisation and of the selected inverse. Stacks that are ready run side by side.
 """
+
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dgemm, dsyrk, dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
+from .._threads import in_threads
 from .._typing import Array, Sparse
-from .fronts import Front, FrontalPattern
+from .fronts import FrontalPattern
+from .stacks import Link
+
+_PANEL_ROWS = 128
 
 
 class Cholesky:
-    """L L' for the positive definite matrix with ``values`` on the pattern.
-
-    ``blocks`` holds, for each front, the triangle of L in its own rows and the part below it.
-    """
+    """L L' for the positive definite matrix with ``values`` on the pattern."""
 
     def __init__(self, pattern: FrontalPattern, values: Array) -> None:
-        self.pattern = pattern
-        self.blocks: list[tuple[Array, Array]] = []
-        self._inverses: list[Array] = []
-        updates: dict[int, Array] = {}
-        for number, front in enumerate(pattern.fronts):
-            k = front.own.stop - front.own.start
-            size = k + len(front.below)
-            flat = np.zeros(size * size)
-            flat[front.places] = values[front.entries]
-            for child, at in front.children:
-                np.add.at(flat, np.add.outer(at * size, at).ravel(), updates.pop(child).ravel("F"))
-            dense = flat.reshape(size, size).T
-            triangle, failed = dpotrf(dense[:k, :k], lower=1)
-            if failed:
-                raise np.linalg.LinAlgError("The matrix is not positive definite.")
-            inverse, below = dtrtri(triangle, lower=1)[0], dense[k:, :k]
-            if size > k:
-                below = dtrmm(1.0, inverse, below, side=1, lower=1, trans_a=1)
-                updates[number] = dsyrk(-1.0, below, 1.0, dense[k:, k:], lower=1)
-            self.blocks.append((triangle, below))
-            self._inverses.append(inverse)
-        self.diagonal = np.concatenate([triangle.diagonal() for triangle, _ in self.blocks])
+        self.pattern, self.diagonal = pattern, np.empty(pattern.n)
+        updates: dict[Link, list[tuple[int, Array]]] = {}
+
+        def eliminate(number: int) -> tuple[Array, Array]:
+            stack = pattern.stacks[number]
+            dense, k = np.zeros(stack.shape), stack.own.shape[1]
+            flat = dense.ravel()
+            flat[stack.places] = values.take(stack.entries)
+            for link in stack.to_children:
+                for first, panel in updates.pop(link):
+                    np.add.at(flat, link.places(first, panel.shape[2]).ravel(), panel.ravel())
+            inverse = np.zeros((len(dense), k, k))
+            for member, front in enumerate(stack.fronts):
+                own = slice(stack.counts[member])
+                diagonal, inverse[member, own, own] = _inverse_root(dense[member, own, own])
+                self.diagonal[pattern.fronts[front].own] = diagonal
+            below = dense[:, k:, :k] @ _transposed(inverse)
+            for link in stack.to_parents:
+                updates[link] = _update(dense[link.members, k:, k:], below[link.members])
+            return inverse, below
+
+        needs = [[link.child for link in stack.to_children] for stack in pattern.stacks]
+        # For each stack, the inverses of the triangles of L in the own rows, and the parts below.
+        self._parts = in_threads(eliminate, range(len(needs)), pattern.n, needs)
         self.logdet = 2 * float(np.log(self.diagonal).sum())
 
-    def _parts(self) -> list[tuple[Front, Array, Array]]:
-        parts = zip(self.pattern.fronts, self._inverses, self.blocks, strict=True)
-        return [(front, inverse, below) for front, inverse, (_, below) in parts]
+    @cached_property
+    def blocks(self) -> list[tuple[Array, Array]]:
+        """For each front, the triangle of L in its own rows and the part below it."""
+        found = {}
+        for stack, (inverse, below) in zip(self.pattern.stacks, self._parts, strict=True):
+            for member, (front, k) in enumerate(zip(stack.fronts, stack.counts, strict=True)):
+                rows = len(self.pattern.fronts[front].below)
+                found[front] = dtrtri(inverse[member, :k, :k], lower=1)[0], below[member, :rows, :k]
+        return [found[front] for front in range(len(found))]
 
     def forward(self, values: Array) -> Array:
         """L^-1 ``values``, for a vector or the columns of a matrix."""
-        x = np.array(values, dtype=float).reshape(len(values), -1)
-        for front, inverse, below in self._parts():
-            x[front.own] = solved = dgemm(1.0, inverse, x[front.own])
-            if len(below):
-                x[front.below] -= dgemm(1.0, below, solved)
-        return x.reshape(values.shape)
+        return self._forward(values)[:-1].reshape(values.shape)
+
+    def _forward(self, values: Array) -> Array:
+        """As columns, with a last row for the padding."""
+        width = values.size // len(values)
+        x = np.zeros((len(values) + 1, width))
+        x[:-1] = values.reshape(len(values), width)
+        for stack, (inverse, below) in zip(self.pattern.stacks, self._parts, strict=True):
+            x[stack.own] = solved = inverse @ x.take(stack.own, axis=0)
+            if below.size:
+                places = stack.below[..., None] * width + np.arange(width)
+                np.subtract.at(x.ravel(), places.ravel(), (below @ solved).ravel())
+        return x
 
     def solve(self, values: Array) -> Array:
         """(L L')^-1 ``values``."""
-        x = self.forward(values).reshape(len(values), -1)
-        for front, inverse, below in reversed(self._parts()):
-            if len(below):
-                x[front.own] -= dgemm(1.0, below, x[front.below], trans_a=1)
-            x[front.own] = dgemm(1.0, inverse, x[front.own], trans_a=1)
-        return x.reshape(values.shape)
+        x = self._forward(values)
+        for stack, (inverse, below) in zip(
+            self.pattern.stacks[::-1], self._parts[::-1], strict=True
+        ):
+            own = x.take(stack.own, axis=0)
+            if below.size:
+                own -= _transposed(below) @ x.take(stack.below, axis=0)
+            x[stack.own] = _transposed(inverse) @ own
+        return x[:-1].reshape(values.shape)
 
     def selected_inverse(self) -> Array:
         """The values of (L L')^-1 on the pattern, by Takahashi's recursion in blocks."""
-        values = np.empty(len(self.pattern.rows))
-        corners: dict[int, Array] = {}
-        for number, (front, inverse, below) in reversed(list(enumerate(self._parts()))):
-            k = len(inverse)
-            dense = np.empty((k + len(below),) * 2, order="F")
-            own = dtrmm(1.0, inverse, inverse, lower=1, trans_a=1)
-            if len(below):
-                dense[k:, k:] = corner = corners.pop(number)
-                scaled = dtrmm(-1.0, inverse, below, side=1, lower=1)
-                dense[k:, :k] = side = dgemm(1.0, corner, scaled)
-                dense[:k, k:] = side.T
-                own = dgemm(1.0, scaled, side, 1.0, own, trans_a=1, overwrite_c=1)
-            dense[:k, :k] = own
-            values[front.entries] = dense.ravel("F")[front.places]
-            for child, at in front.children:
-                corners[child] = dense.T.take(at, 0).take(at, 1).T
+        stacks, values = self.pattern.stacks, np.empty(len(self.pattern.rows))
+        corners: dict[Link, Array] = {}
+
+        def invert(number: int) -> None:
+            stack, (inverse, below) = stacks[number], self._parts[number]
+            dense, k = np.empty(stack.shape), stack.own.shape[1]
+            own = dense[:, :k, :k]
+            np.matmul(_transposed(inverse), inverse, out=own)
+            if below.size:
+                dense[: stack.to_parents[0].members.start, k:, k:] = 0  # roots have only padding
+                for link in stack.to_parents:
+                    dense[link.members, k:, k:] = corners.pop(link)
+                scaled = below @ -inverse
+                side = np.matmul(dense[:, k:, k:], scaled, out=dense[:, k:, :k])
+                own += _transposed(scaled) @ side
+                if stack.to_children:
+                    dense[:, :k, k:] = _transposed(side)
+            values[stack.entries] = dense.take(stack.places)
+            for link in stack.to_children:
+                corners[link] = dense.take(link.places())
+
+        last = len(stacks) - 1
+        needs = [[last - link.parent for link in stack.to_parents] for stack in stacks[::-1]]
+        in_threads(invert, range(last, -1, -1), self.pattern.n, needs)
         return values
+
+
+def _transposed(stacked: Array) -> Array:
+    return stacked.swapaxes(1, 2)
+
+
+def _inverse_root(matrix: Array) -> tuple[Array, Array]:
+    """The diagonal and the inverse of the Cholesky factor, from the lower triangle."""
+    upper, failed = dpotrf(matrix.T)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return upper.diagonal().copy(), dtrtri(upper, overwrite_c=1)[0].T
+
+
+def _update(corner: Array, below: Array) -> list[tuple[int, Array]]:
+    """The lower part of ``corner`` less ``below below'``, as panels with their first rows."""
+    panels = []
+    for first in range(0, below.shape[1], _PANEL_ROWS):
+        end = first + _PANEL_ROWS
+        panel = -below[:, first:end] @ _transposed(below[:, :end])
+        panel += corner[:, first:end, :end]
+        panels.append((first, panel))
+    return panels
 
 
 def selected_inverse(matrix: Sparse, rows: Array, columns: Array) -> Array:

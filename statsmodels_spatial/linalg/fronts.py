@@ -1,6 +1,6 @@
 """Ordering a sparse symmetric pattern, and grouping the columns of its factor into dense fronts."""
 
-from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -8,21 +8,12 @@ from scipy.sparse.linalg import spilu
 
 from .._checks import check_dense_size
 from .._typing import Array, Sparse
+from .stacks import Front, stacks_of
 
 _DENSE_FILL = 0.25
-# In multiplications: the interpreter's time for a front, and moving one entry to another front.
+# In multiplications: a front as such, and moving one entry to another front. They decide the order
+# of the units, and with it the draws of a seeded simulation.
 _FRONT_COST, _MOVE_COST = 200_000, 60
-
-
-@dataclass
-class Front:
-    """Consecutive columns of the factor, and the later rows in which they have entries."""
-
-    own: slice
-    below: Array
-    entries: slice  # of the pattern's entries, those in these columns
-    places: Array  # where they are in the front, counting down its columns
-    children: list[tuple[int, Array]]  # and where their rows are
 
 
 class FrontalPattern:
@@ -41,6 +32,7 @@ class FrontalPattern:
         self.rows, self.diagonal = lower.indices, lower.indptr[:-1]
         self.columns = np.repeat(np.arange(n, dtype=np.int32), np.diff(lower.indptr))
         self.fronts = _fronts(lower, ends)
+        self.stacks = stacks_of(self.fronts, lower)
 
     def places(self, rows: Array, columns: Array) -> Array:
         """Where the values of some entries are kept; the entries are in the original order."""
@@ -91,15 +83,23 @@ def _elimination_tree(lower: Sparse) -> tuple[list[int], list[int]]:
     """Each column's parent, and its number of entries below the diagonal of the factor."""
     n = lower.shape[0]
     parents, counts = [0] * n, []
-    waiting: dict[int, list[Array]] = {}
-    root = None
-    for j, own in enumerate(np.split(lower.indices, lower.indptr[1:-1])):
-        rows = _later_rows(own, waiting.pop(j, []), j + 1)
-        _check_size(len(rows))
+    waiting: dict[int, set[int]] = {}
+    root, longest, pointers = None, 0, lower.indptr.tolist()
+    for j, (first, end) in enumerate(pairwise(pointers)):
+        rows = waiting.pop(j, None) or set()
+        rows.update(lower.indices[first:end].tolist())
+        rows.discard(j)
         counts.append(len(rows))
-        if len(rows):
-            parents[j] = int(rows[0])
-            waiting.setdefault(parents[j], []).append(rows)
+        if len(rows) > longest:
+            _check_size(longest := len(rows))
+        if rows:
+            parents[j] = parent = j + 1 if j + 1 in rows else min(rows)
+            other = waiting.get(parent, ())
+            if len(other) > len(rows):
+                waiting[parent].update(rows)
+            else:
+                rows.update(other)
+                waiting[parent] = rows
         else:  # roots form a chain, so that islands and small components can share a front
             parents[j if root is None else root], root = j, j
     return parents, counts
@@ -124,17 +124,12 @@ def _last_of_front(parents: list[int], counts: list[int]) -> list[int]:
 
 def _fronts(lower: Sparse, ends: Array) -> list[Front]:
     fronts: list[Front] = []
-    waiting: dict[int, list[int]] = {}
-    for number, (first, end) in enumerate(zip(np.append(0, ends[:-1]), ends, strict=True)):
-        pointers = lower.indptr[first : end + 1]
-        entries = slice(pointers[0], pointers[-1])
-        belows = {child: fronts[child].below for child in waiting.pop(number, [])}
-        below = _later_rows(lower.indices[entries], [*belows.values()], end)
-        place = np.append(np.arange(first, end), below).searchsorted
-        starts = np.arange(end - first) * (end - first + len(below))
-        places = place(lower.indices[entries]) + np.repeat(starts, np.diff(pointers))
-        children = [(child, place(rows)) for child, rows in belows.items()]
-        fronts.append(Front(slice(first, end), below, entries, places, children))
+    waiting: dict[int, list[Array]] = {}
+    for number, (first, end) in enumerate(pairwise([0, *ends.tolist()])):
+        own = lower.indices[lower.indptr[first] : lower.indptr[end]]
+        below, parent = _later_rows(own, waiting.pop(number, []), end), None
         if len(below):
-            waiting.setdefault(int(ends.searchsorted(below[0], "right")), []).append(number)
+            parent = int(ends.searchsorted(below[0], "right"))
+            waiting.setdefault(parent, []).append(below)
+        fronts.append(Front(slice(first, end), below, parent))
     return fronts

@@ -1,0 +1,62 @@
+"""The frontal factorisation, on patterns large enough for stacks, panels and threads."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from statsmodels_spatial import _threads
+from statsmodels_spatial.linalg.cholesky import Cholesky
+from statsmodels_spatial.linalg.fronts import FrontalPattern
+
+from .support import delaunay, nearest, row_standardized, with_islands
+
+
+@pytest.fixture(scope="module")
+def problem():
+    parts = [delaunay(9000), with_islands(nearest(1500), 40), *[delaunay(70, s) for s in range(9)]]
+    w = row_standardized(sparse.block_diag(parts, "csr"))
+    a = sparse.eye_array(w.shape[0]) - 0.8 * w
+    pattern = FrontalPattern(*(a.T @ a).nonzero(), w.shape[0])
+    matrix = sparse.csr_array(a.T @ a)[pattern.order][:, pattern.order]
+    return pattern, matrix, np.ravel(matrix[pattern.rows, pattern.columns])
+
+
+def test_it_agrees_with_superlu(problem):
+    pattern, matrix, values = problem
+    factor, lu = Cholesky(pattern, values), splu(matrix.tocsc(), "NATURAL", 0.0)
+    assert factor.logdet == pytest.approx(np.log(np.abs(lu.U.diagonal())).sum(), abs=1e-8)
+    units = np.arange(0, pattern.n, 97)
+    columns = sparse.eye_array(pattern.n, format="csc")[:, units].toarray()
+    inverse = lu.solve(columns)
+    assert_allclose(factor.solve(columns), inverse, atol=1e-11)
+    assert_allclose((factor.forward(columns) ** 2).sum(axis=0), inverse[units].diagonal())
+    wanted = pattern.columns % 97 == 0
+    expected = inverse[pattern.rows[wanted], pattern.columns[wanted] // 97]
+    assert_allclose(factor.selected_inverse()[wanted], expected, atol=1e-11)
+
+
+def test_the_blocks_multiply_back(problem):
+    pattern, matrix, values = problem
+    x = np.random.default_rng(0).normal(size=pattern.n)
+    product = np.zeros(pattern.n)
+    blocks = Cholesky(pattern, values).blocks
+    for front, (triangle, below) in zip(pattern.fronts, blocks, strict=True):
+        inner = triangle.T @ x[front.own] + below.T @ x[front.below]
+        product[front.own] += triangle @ inner
+        product[front.below] += below @ inner
+    assert_allclose(product, matrix @ x, atol=1e-11)
+
+
+def test_threads_change_no_digit_and_pass_on_a_failure(problem, monkeypatch):
+    pattern, _, values = problem
+    found = []
+    for cores in (1, 3):
+        monkeypatch.setattr(_threads, "_cores", lambda cores=cores: cores)
+        found.append(Cholesky(pattern, values).selected_inverse())
+    assert_array_equal(*found)
+    broken = values.copy()
+    broken[pattern.diagonal[5]] = -1
+    with pytest.raises(np.linalg.LinAlgError, match="not positive definite"):
+        Cholesky(pattern, broken)
