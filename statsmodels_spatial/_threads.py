@@ -145,7 +145,9 @@ def in_threads(
     ``needs`` has the places of the earlier tasks that each must wait for. The tasks must not
     depend on the number of cores, and then no digit does.
     """
-    count = min(_cores(), len(tasks), _MOST_THREADS) if units >= _THREADED_UNITS else 1
+    if units < _THREADED_UNITS:
+        return [function(task) for task in tasks]
+    count = min(_cores(), len(tasks), _MOST_THREADS)
     futures: list[Future[T]] = []
 
     def run(place: int) -> T:

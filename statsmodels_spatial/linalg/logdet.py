@@ -62,8 +62,10 @@ class DenseLogDet:
     def surrogate(self, low: float, high: float, rough: bool = False) -> Quadrature:
         return self._spectrum
 
-    def factorizes(self, rho: float, tolerance: float, periods: float) -> bool:
-        return False
+    def sharper(
+        self, low: float, high: float, rho: float, tolerance: float, periods: float
+    ) -> Quadrature | None:
+        return None
 
     def value(self, rho: float) -> float:
         return float(self._spectrum.logdet(np.array(rho)))
@@ -84,6 +86,8 @@ class SparseLogDet:
         self.limit = cache(lambda side: sparse_limit(structure, side))
         self.power_traces = self._series.power_traces
         self.may_approximate = structure.n > _EXACT_UNITS and structure.scale is not None
+        # With few units a second search is cheap, and with very many the probes are precise.
+        self._sharp_degree = 6 if SERIES_UNITS < structure.n < 25 * SERIES_UNITS else 4
 
     @cached_property
     def _pencil(self) -> SymmetricPencil:
@@ -94,17 +98,24 @@ class SparseLogDet:
 
         A ``rough`` one is cheaper, but may miss the optimum by more than one expansion can mend.
         """
-        n = self._structure.n
-        is_large = n > SERIES_UNITS
-        if is_large or self._structure.scale is not None:
-            rough &= is_large
-            # With very many units the probes are precise enough without the dearer traces.
-            degree = 2 if rough else 6 if SERIES_UNITS < n < 25 * SERIES_UNITS else 4
-            for steps in (SHORT,) if rough else (LONG, SHORT):
-                rule = self._series.rules(steps)[0]
-                if rule and np.outer(rule.nodes.real, [low, high]).max() <= 1 + 1e-9:
-                    return rule.calibrated(self.power_traces(degree))
+        is_large, is_symmetric = self._structure.n > SERIES_UNITS, self._structure.scale is not None
+        rough &= is_large
+        for steps in (LONG, SHORT) if (is_large or is_symmetric) and not rough else (SHORT,):
+            rule = self._series.rules(steps)[0]
+            if rule and rule.is_finite(low, high):
+                return rule.calibrated(self.power_traces(2 if rough else self._sharp_degree))
         return chebyshev_rule(self.power_traces(8), 1 / low, 1 / high)
+
+    def sharper(
+        self, low: float, high: float, rho: float, tolerance: float, periods: float
+    ) -> Quadrature | None:
+        """A better surrogate than the rough one, if a second ``expand`` would factorise again."""
+        plan = self._plan(rho, tolerance, periods)
+        if self._structure.n <= SERIES_UNITS or (plan and not plan.anchored):
+            return None
+        if plan and plan.rule.is_finite(low, high):
+            return plan.rule.calibrated(self.power_traces(min(plan.degree, self._sharp_degree)))
+        return self.surrogate(low, high)
 
     def value(self, rho: float) -> float:
         if self._structure.scale is None:
@@ -112,11 +123,6 @@ class SparseLogDet:
             return float(np.log(np.abs(pivots)).sum())
         with self._lock:
             return self._pencil.logdet(-rho)
-
-    def factorizes(self, rho: float, tolerance: float, periods: float) -> bool:
-        """Whether ``expand`` would."""
-        plan = self._plan(rho, tolerance, periods)
-        return plan is None or plan.anchored
 
     def expand(self, rho: float, reach: float, tolerance: float, periods: float) -> Expansion:
         """``reach`` is a safe distance from rho; tr G may have the standard error ``tolerance``."""

@@ -64,7 +64,7 @@ class _Search:
         self, profile: Objective, operators: Sequence[Operator], periods: float, maxiter: int
     ) -> None:
         self.profile, self.operators, self.periods = profile, operators, periods
-        self.maxiter, self.rough = maxiter, True
+        self.maxiter = maxiter
         self.is_exact = all(operator.structure.is_dense for operator in operators)
         self.low, self.high = -np.zeros(len(operators)), np.zeros(len(operators))
         self._cover(np.zeros(len(operators)))
@@ -77,12 +77,9 @@ class _Search:
         if np.array_equal(low, self.low) and np.array_equal(high, self.high):
             return False
         self.low, self.high = low, high
-        self._renew_rules()
+        parts = zip(self.operators, low, high, strict=True)
+        self.rules = [op.logdet.surrogate(a, b, rough=True) for op, a, b in parts]
         return True
-
-    def _renew_rules(self) -> None:
-        parts = zip(self.operators, self.low, self.high, strict=True)
-        self.rules = [op.logdet.surrogate(low, high, self.rough) for op, low, high in parts]
 
     @property
     def _box(self) -> tuple[Array, Array]:
@@ -116,14 +113,10 @@ class _Search:
     def refine(
         self, theta: Array, converged: bool, exact: bool, tick: Callable[[], object]
     ) -> Maximum:
-        tolerances = np.zeros(len(theta)) if exact or self.is_exact else self._tolerances(theta)
         if self.is_exact:
-            return self._result(theta, theta, self._expand(theta, tolerances), converged, 1)
-        parts = zip(self.operators, theta, tolerances, strict=True)
-        if any(op.logdet.factorizes(t, error, self.periods) for op, t, error in parts):
-            self.rough = False  # a second round of factorisations would cost more
-            self._renew_rules()
-            theta = self._climb(self._surrogate, theta, self._box)[0]
+            return self._result(theta, theta, self._expand(theta, 0 * theta), converged, 1)
+        tolerances = np.zeros(len(theta)) if exact else self._tolerances(theta)
+        theta = self._sharpened(theta, tolerances)
         # Newton's method creeps away from a singularity, so approach the ends from inside.
         theta = np.clip(theta, 0.998 * self.low, 0.998 * self.high)
         for iteration in range(1, self.maxiter + 1):  # noqa: B007
@@ -140,6 +133,13 @@ class _Search:
             if converged:
                 break
         return self._result(theta, centre, expansions, converged, iteration)
+
+    def _sharpened(self, theta: Array, tolerances: Array) -> Array:
+        """The mode on any surrogates that are worth improving before the first expansion."""
+        parts = zip(self.operators, self.low, self.high, theta, tolerances, strict=True)
+        better = [op.logdet.sharper(a, b, t, error, self.periods) for op, a, b, t, error in parts]
+        self.rules = [new or old for new, old in zip(better, self.rules, strict=True)]
+        return self._climb(self._surrogate, theta, self._box)[0] if any(better) else theta
 
     def _expand(self, theta: Array, tolerances: Array) -> list[Expansion]:
         parts = zip(self.operators, theta, tolerances, strict=True)

@@ -31,6 +31,7 @@ class PowerTraces:
         self._n, self._structure = structure.n, structure
         links = max(structure.matrix.nnz / structure.n, 1)
         self._batch_size = int(np.clip(min(600 / links, _TABLE_ENTRIES / structure.n), 4, 64))
+        self._cheap_degree = 4 if links < 30 else 2
         # What is known so far, with the degree that was asked for.
         self._traces, self._works = (0, np.empty(0)), (0, np.zeros(1))
 
@@ -39,7 +40,7 @@ class PowerTraces:
 
         ``effort`` multiplies the work that they may take, but not the memory.
         """
-        while degree > 2 and self.work(degree) > effort * _WORK_PER_UNIT:
+        while degree > self._cheap_degree and self.work(degree) > effort * _WORK_PER_UNIT:
             degree -= 2
         asked, traces = self._traces
         if degree > asked:

@@ -32,6 +32,10 @@ class Quadrature:
         """ln|A|, tr G and tr G^2."""
         return (self.weights @ self.integrands(rho)).real
 
+    def is_finite(self, low: float, high: float) -> bool:
+        """Whether the rule has no singularity for rho strictly between these."""
+        return bool(np.outer(self.nodes.real, [low, high]).max() <= 1 + 1e-9)
+
     def _logs(self, values: Array) -> Array:
         return np.log(values if self.weights.dtype.kind == "c" else np.abs(values))
 

@@ -6,6 +6,7 @@ at most twice the squared Frobenius norm of what is left, over the number of pro
 the anchor, serves as one more term of the polynomial.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
@@ -21,6 +22,8 @@ from .quadrature import ProbeRule, krylov_rule
 from .structure import Structure
 
 SERIES_UNITS = 20_000  # below this three factorisations are cheaper than a good series
+_HIGH_DEGREE_WORK = 10_000  # about the least for a degree that needs the long recurrence
+_DIFFERENCES_COST = 2.2  # of three factorisations, against a first one and its traces
 SHORT, LONG = 16, 32  # steps of the recurrence; the degree stays four below
 
 
@@ -56,9 +59,9 @@ class Series:
             return None  # the powers of such a matrix can grow, whatever its eigenvalues
         for steps in (SHORT, LONG):
             for anchored in (False, True):
-                budget = best.work if best else 3 * self._factorization_work
+                budget = best.work if best else _DIFFERENCES_COST * self._factorization_work
                 best = self._cheapest(rho, tolerances, steps, anchored, budget) or best
-            if best and not best.anchored:
+            if best and (not best.anchored or best.work < _HIGH_DEGREE_WORK):
                 break
         return best
 
@@ -72,12 +75,17 @@ class Series:
         if max((rho * rule.nodes.real).max(), (rho * shorter.nodes.real).max()) >= 1:
             return None
         allowed = tolerances * [1, 1, abs(rule.derivatives(rho)[2])]
-        for degree in range(2, steps - 2, 2):
+
+        def is_enough(degree: int) -> bool:
             norms, truncation = rule.errors(rho, degree, anchored, shorter)
-            if np.all(np.sqrt(2 / self._probes) * norms + truncation <= allowed):
-                work += self.power_traces.work(degree)
-                return Plan(rule, degree, anchored, work) if work < budget else None
-        return None
+            return bool(np.all(np.sqrt(2 / self._probes) * norms + truncation <= allowed))
+
+        degrees = range(2, steps - 2, 2)
+        if not is_enough(degrees[-1]):
+            return None
+        degree = degrees[bisect_left(degrees[:-1], True, key=is_enough)]
+        work += self.power_traces.work(degree)
+        return Plan(rule, degree, anchored, work) if work < budget else None
 
 
 def _rules(
