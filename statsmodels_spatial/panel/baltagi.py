@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.maximize import EDGE, Maximum
+from ..linalg.operator import Operator
 from .between import InsideEffects, OutsideEffects
 from .likelihood import concentrate
 from .random_effects import RandomLikelihood
@@ -22,7 +23,7 @@ class BaltagiLikelihood(RandomLikelihood):
     """A point of the search holds the spatial parameters and then tau."""
 
     def __init__(self, sample: Sample) -> None:
-        super().__init__(sample, OutsideEffects(sample.operator))
+        super().__init__(sample, OutsideEffects(sample.error))
         self._inside = random_likelihood(sample, "kkp")
         self._known_taus: dict[bytes, float] = {}
 
@@ -52,18 +53,21 @@ class BaltagiLikelihood(RandomLikelihood):
         maxiter: int = 100,
         tick: Callable[[], object] = lambda: None,
     ) -> Maximum:
-        if start is not None and all(map(self.sample.operator.contains, start)):
+        if start is not None and self._admits(start):
             starts = [start]
         else:
             theta = self._inside.maximize(start, exact, 100, tick).theta
             # A second mode, if there is one, has rho and lambda in each other's place.
-            starts = [theta, theta[::-1]][: len(theta)]
+            starts = [theta, theta[::-1]][: len(theta) if self._admits(theta[::-1]) else 1]
         found = [self._climb(theta, maxiter, tick) for theta in starts]
         best, tau = max(found, key=lambda pair: pair[0].value)
         self._known_taus[best.theta.tobytes()] = tau
-        for expansion in best.expansions:
-            self.sample.operator.remember(expansion)
+        for operator, expansion in zip(self.operators, best.expansions, strict=True):
+            operator.remember(expansion)
         return best
+
+    def _admits(self, theta: Array) -> bool:
+        return all(map(Operator.contains, self.operators, theta))
 
     def _evaluate(self, point: Array) -> tuple[float, Array]:
         theta, tau = point[:-1], point[-1]
@@ -88,7 +92,6 @@ class BaltagiLikelihood(RandomLikelihood):
     def _climb(
         self, theta: Array, maxiter: int, tick: Callable[[], object]
     ) -> tuple[Maximum, float]:
-        operator = self.sample.operator
         point = np.append(theta, self._profile_and_taus(theta[None])[1])
         value, params = self._evaluate(point)
         for iteration in range(1, maxiter + 1):  # noqa: B007
@@ -100,7 +103,7 @@ class BaltagiLikelihood(RandomLikelihood):
             for share in 0.5 ** np.arange(20):
                 trial = point + share * step
                 trial[-1] *= trial[-1] > 1e-12
-                if all(map(operator.contains, trial[:-1] / (1 - EDGE / 10))):
+                if self._admits(trial[:-1] / (1 - EDGE / 10)):
                     trial_value, trial_params = self._evaluate(trial)
                     if trial_value > value or gain < _GAIN:
                         break
@@ -110,8 +113,9 @@ class BaltagiLikelihood(RandomLikelihood):
             if gain < _GAIN:
                 break
         theta = point[:-1]
-        at_edge = tuple(not operator.contains(t / (1 - EDGE)) for t in theta)
-        expansions = tuple(operator.expansion(float(t)) for t in theta)
+        pairs = list(zip(self.operators, theta, strict=True))
+        at_edge = tuple(not operator.contains(t / (1 - EDGE)) for operator, t in pairs)
+        expansions = tuple(operator.expansion(float(t)) for operator, t in pairs)
         return Maximum(theta, value, gain < _GAIN, iteration, at_edge, expansions), float(point[-1])
 
 
@@ -119,7 +123,7 @@ def random_likelihood(sample: Sample, error_structure: str | None) -> RandomLike
     """The likelihood with random effects; without spatial errors the structures are the same."""
     if sample.has_error and error_structure == "baltagi":
         return BaltagiLikelihood(sample)
-    return RandomLikelihood(sample, InsideEffects(sample.operator))
+    return RandomLikelihood(sample, InsideEffects(sample.error))
 
 
 def _ascent(score: Array, hessian: Array) -> Array:

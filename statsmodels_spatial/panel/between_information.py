@@ -17,7 +17,7 @@ def spread_information(sample: Sample, between: InsideEffects, theta: Array, tau
     forms, n = ScoreForms(sample.operators, theta), sample.n_entities
     if not isinstance(between, OutsideEffects):
         return forms.trace_products() - 2 * np.outer(forms.traces(), forms.traces()) / n
-    w, lam = sample.operator.matrix, sample.lam(theta)
+    w, lam = sample.error.matrix, sample.lam(theta)
 
     def shape(z: Array) -> Array:
         z = z - lam * (w.T @ z)

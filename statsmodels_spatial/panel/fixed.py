@@ -41,8 +41,8 @@ class FixedLikelihood(PanelLikelihood):
         super().__init__(sample, sample.n_periods - lost_period, sample.n_entities - lost_entity)
         self._fixed, self._absorbed = fixed, absorbed
         self._correction = TimeCorrection(sample) if corrected and absorbed.time else None
-        grids = [sample.grid, sample.lag(sample.grid)] if sample.has_error else [sample.grid]
-        if fixed.time and sample.has_error and sample.operator.structure.common_row_sum is None:
+        grids = [sample.grid, sample.error_lag(sample.grid)] if sample.has_error else [sample.grid]
+        if fixed.time and sample.has_error and sample.error.structure.common_row_sum is None:
             self.plain, self.lagged = self._with_time_dummies(grids)
         else:
             r = triangular_factor(*(as_rows(fixed.remove(grid)) for grid in grids))
@@ -58,7 +58,7 @@ class FixedLikelihood(PanelLikelihood):
         sample, removed = self.sample, None
         if sample.has_lag and sample.k:
             exog = self._fixed.remove(sample.grid[..., : sample.k]).swapaxes(0, 1)
-            error = sample.operator if sample.has_error else None
+            error = sample.error if sample.has_error else None
             removed = RemovedTrace(exog, sample.operator, error, centred=self._fixed.time)
         return AdjustedLikelihood(
             self._core, self.operators, removed, self.periods, self._n_dummies, self._lost
@@ -69,7 +69,7 @@ class FixedLikelihood(PanelLikelihood):
         columns; rotating the periods leaves only a few of them."""
         sample = self.sample
         ones = np.ones(sample.n_entities)
-        plane, loadings = np.linalg.qr(np.column_stack([ones, sample.operator.matrix @ ones]))
+        plane, loadings = np.linalg.qr(np.column_stack([ones, sample.error.matrix @ ones]))
         both = FixedEffects(self._fixed.entity, False).remove(np.dstack(grids))
         inside = plane.T @ both
         outside = triangular_factor(as_rows(both - plane @ inside))
@@ -159,7 +159,7 @@ class FixedLikelihood(PanelLikelihood):
         """tr K_a and tr K_a K_b + tr K_a'K_b, in the space that the transformation leaves."""
         theta, w = params[self.sample.k :], self.sample.operator.matrix
         forms = ScoreForms(self.sample.operators, theta)
-        if theta.any():
+        if theta.any() or self.sample.error is not self.sample.operator:
             traces, products = forms.traces(), forms.trace_products()
         else:  # as in the LM tests, which then need no factorisation
             traces, products = 0 * theta, np.full((len(theta),) * 2, w.multiply(w + w.T).sum())
@@ -185,7 +185,10 @@ class FixedLikelihood(PanelLikelihood):
         scores.add_linear(slopes, resid)
         forms = ScoreForms(sample.operators, theta)
         for a, value in enumerate(theta):
-            diagonal = sample.operator.inverse_diagonals(float(value))[0]
+            if sample.operators[a] is sample.operators[-1]:
+                diagonal = sample.operators[a].inverse_diagonals(float(value))[0]
+            else:
+                diagonal = np.array(forms.traces()[a] / sample.n_entities)
             scores.add_quadratic(sample.k + a, resid, partial(forms.symmetrized, a), diagonal)
         return scores
 
@@ -195,7 +198,7 @@ class FixedLikelihood(PanelLikelihood):
         sample, observed = self.sample, self._within(params, self.sample.grid[..., :-1])
         if sample.has_error:
             lagged = self._fixed.remove(
-                sample.lag(sample.residuals(params)), sample.loading(params[-1])
+                sample.error_lag(sample.residuals(params)), sample.loading(params[-1])
             )
             observed, slopes = np.dstack([observed, lagged]), np.dstack([slopes, 0 * lagged])
         return observed + self._absorbed.remove(
@@ -209,7 +212,7 @@ class FixedLikelihood(PanelLikelihood):
         resid = sample.filter(sample.lam(params), errors)
         scores = np.einsum("tij,ti->tj", self._within(params, sample.grid[..., :-1]), resid)
         if sample.has_error:
-            scores = np.column_stack([scores, np.sum(sample.lag(errors) * resid, axis=1)])
+            scores = np.column_stack([scores, np.sum(sample.error_lag(errors) * resid, axis=1)])
         slope = self.logdet_derivatives(params)[0]
         return scores + np.outer(np.sum(resid**2, axis=1), slope / sample.n_entities)
 
@@ -223,8 +226,8 @@ def _reml_obstacle(sample: Sample, fixed: FixedEffects, corrected: bool) -> str 
     if fixed and not corrected:
         return "includes the correction for the fixed effects. Leave out bias_correction=False."
     if fixed.time and sample.has_lag and sample.has_error:
-        sums = sample.operator.matrix.sum(axis=1)
-        if np.ptp(sums) > 2e-3 * np.abs(sums).max():  # more than rounding
+        sums = np.array([operator.matrix.sum(axis=1) for operator in sample.operators])
+        if np.any(np.ptp(sums, axis=1) > 2e-3 * np.abs(sums).max(axis=1)):  # more than rounding
             return (
                 "with time effects, a lag and spatial errors needs row-standardised weights "
                 "without islands. Use such weights, or leave reml out."

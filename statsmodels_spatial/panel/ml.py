@@ -1,11 +1,12 @@
 """Static spatial panels by maximum likelihood."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from statsmodels.base.wrapper import ResultsWrapper
 
 from .._checks import check_bias_correction, check_option, warn
@@ -16,6 +17,7 @@ from ..base.results import Facts
 from ..base.specification import Specification
 from ..estimation.covariance import Covariance, Nonrobust, Observed
 from ..estimation.likelihood import covariance_from_root, positive_root
+from ..weights.core import Weights
 from .baltagi import random_likelihood
 from .fixed import FixedLikelihood
 from .likelihood import PanelLikelihood
@@ -23,12 +25,11 @@ from .model import PARAMETERS_DOC, PanelModel
 from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects
 
-_DOC = (
-    PARAMETERS_DOC
-    + """error_structure : {"baltagi", "kkp"}
+_STRUCTURE_DOC = """error_structure : {"baltagi", "kkp"}
         Whether a random effect is outside the spatial error process or, like the innovations,
         inside it. It matters only with both random effects and spatial errors.
-
+    """
+_REFERENCES_DOC = """
     References
     ----------
     Elhorst, J. P. (2014). *Spatial Econometrics: From Cross-Sectional Data to Spatial Panels*.
@@ -37,7 +38,7 @@ _DOC = (
     Lee, L.-F. and Yu, J. (2010). Estimation of spatial autoregressive panel data models with fixed
     effects. *Journal of Econometrics* 154, 165-185.
     """
-)
+_DOC = PARAMETERS_DOC + _STRUCTURE_DOC + _REFERENCES_DOC
 
 
 class _PanelMaximumLikelihood(PanelModel, GaussianModel):
@@ -101,11 +102,9 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         return half.T @ half * covariance.factor(self.nobs, self.df_resid)
 
     def _correction_notes(self) -> tuple[str, ...]:
-        sums = self._operator.matrix.sum(axis=1)
-        if (
-            not (self._corrected and self._absorbed.time)
-            or np.ptp(sums) <= 2e-3 * np.abs(sums).max()
-        ):
+        sums = np.array([term.weights._matrix.sum(axis=1) for term in self._spatial_terms])
+        are_even = np.all(np.ptp(sums, axis=1) <= 2e-3 * np.abs(sums).max(axis=1))
+        if are_even or not (self._corrected and self._absorbed.time):
             return ()
         note = (
             "Lee and Yu's transformation for time effects needs row-standardised weights without "
@@ -203,9 +202,52 @@ class PanelError(_PanelMaximumLikelihood):
 
 
 class PanelSARAR(_PanelMaximumLikelihood):
-    __doc__ = "A panel with the lag of ``PanelLag`` and the errors of ``PanelError``." + _DOC
+    __doc__ = (
+        "A panel with the lag of ``PanelLag`` and the errors of ``PanelError``."
+        + PARAMETERS_DOC
+        + _STRUCTURE_DOC
+        + """w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+        The weights of the errors, if they are not ``w``. They are matched to ``w`` by id and
+        standardised in the same way.
+    """
+        + _REFERENCES_DOC
+    )
     _title = "SARAR Panel Results"
     _spatial_names = ("rho", "lambda")
+
+    def __init__(
+        self,
+        endog: ArrayLike,
+        exog: ArrayLike | None,
+        w: object,
+        *,
+        w_error: object = None,
+        entity: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        effects: str = "entity",
+        error_structure: str = "baltagi",
+        durbin: bool | Sequence[str] = False,
+        standardize: str | None = "auto",
+        missing: str = "raise",
+    ) -> None:
+        super().__init__(
+            endog,
+            exog,
+            w,
+            entity=entity,
+            time=time,
+            effects=effects,
+            error_structure=error_structure,
+            durbin=durbin,
+            standardize=standardize,
+            missing=missing,
+        )
+        self._read_error_weights(w_error, standardize, missing)
+
+    @property
+    def w_error(self) -> Weights:
+        """The weights of the errors, as the model uses them."""
+        return self._error_weights
 
 
 class PanelMLResults(GaussianResults, PanelResults):

@@ -27,6 +27,7 @@ from ..estimation.covariance import (
     Nonrobust,
     PanelClusters,
 )
+from ..weights.core import Weights
 from ..weights.matching import NO_INDEX
 from .sample import Effects, Sample
 
@@ -59,6 +60,7 @@ class PanelModel(SpatialModel):
 
     _layout: Panel
     _title: str
+    _own_error_weights: Weights | None = None
     _spanned: str | None = None  # the fixed effects, with any whose dummies are regressors
     _covariances: ClassVar[tuple[type[Covariance], ...]] = (
         Nonrobust,
@@ -90,6 +92,28 @@ class PanelModel(SpatialModel):
         self._find_dummies()
         self._check_identified()
 
+    def _read_error_weights(self, w_error: object, standardize: str | None, missing: str) -> None:
+        if w_error is None:
+            return
+        if missing in ("absent", "latent"):
+            raise ValueError(f"w_error= cannot go with missing={missing!r}. Leave out w_error.")
+        self._own_error_weights = self._layout.align(w_error, standardize, "w_error")
+        self._clear_derived()
+        self._check_not_complete(self._error_weights)
+
+    @property
+    def _error_weights(self) -> Weights:
+        return self._own_error_weights or self.w
+
+    def _check_not_complete(self, weights: Weights) -> None:
+        links = weights._matrix.data
+        is_complete = len(links) == weights.n * (weights.n - 1)
+        if self._absorbed.time and is_complete and np.ptp(links) <= 1e-12 * abs(links[0]):
+            raise ValueError(
+                "Every entity is an equal neighbour of every other, so the time effects absorb the "
+                "spatial dependence. Use other weights, or leave out the time effects."
+            )
+
     def _find_dummies(self) -> None:
         spanned = self._fixed.with_dummies(self._layout.to_grid(self.exog))
         self._spanned = spanned.option
@@ -107,13 +131,8 @@ class PanelModel(SpatialModel):
                 f"{self.nobs - self.df_resid:,} effects and parameters. Use more periods or fewer "
                 "regressors."
             )
-        links = self.w._matrix.data
-        is_complete = len(links) == self.w.n * (self.w.n - 1)
-        if self._absorbed.time and is_complete and np.ptp(links) <= 1e-12 * abs(links[0]):
-            raise ValueError(
-                "Every entity is an equal neighbour of every other, so the time effects absorb the "
-                "spatial dependence. Use other weights, or leave out the time effects."
-            )
+        if self._spatial_names:
+            self._check_not_complete(self.w)
         if self._lagged_names:
             self._fixed.check_regressors(layout.to_grid(self.exog), self.exog_names)
         removed = FixedEffects.named("entity") if self._effects == "random" else self._fixed
@@ -198,7 +217,8 @@ class PanelModel(SpatialModel):
     @cached_property
     def _sample(self) -> Sample:
         exog, endog = map(self._layout.to_grid, (still_there(self.exog), self.endog))
-        return Sample(exog, endog, self._operator, self._spatial_names)
+        error = self._error.operator if self._error else None
+        return Sample(exog, endog, self._operator, self._spatial_names, error)
 
     @abstractmethod
     def _effects_at(self, params: Array) -> Effects: ...

@@ -30,7 +30,7 @@ class RandomLikelihood(PanelLikelihood):
         self._between = between
         self.within = FixedLikelihood(sample, FixedEffects(True, False), corrected=True)
         self._means = np.sqrt(self.periods) * sample.grid.mean(axis=0)
-        self._lagged_means = sample.operator.matrix @ self._means
+        self._lagged_means = sample.error.matrix @ self._means
         self._mean_factors = np.hsplit(triangular_factor(self._means, self._lagged_means), 2)
 
     def _profile_and_taus(self, points: Array) -> tuple[Array, Array]:

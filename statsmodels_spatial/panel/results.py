@@ -212,7 +212,7 @@ class PanelResults(SpatialResults):
             effects = rng.normal(0, np.sqrt(self._ratio * self.scale), sample.n_entities)
             if model.error_structure == "kkp":
                 shocks, effects = shocks + effects, 0.0
-        errors = model._operator.solve(sample.lam(self.params), shocks.T).T
+        errors = sample.error.solve(sample.lam(self.params), shocks.T).T
         return model._predict(
             self.params, model.exog, model._layout, effects + errors, "reduced_form"
         )

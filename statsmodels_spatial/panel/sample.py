@@ -25,13 +25,20 @@ class Effects(NamedTuple):
 class Sample:
     """``grid`` is indexed by period, entity and column: X, then W y if there is a lag, then y.
 
-    Parameter vectors hold the coefficients and then ``spatial_names``.
+    Parameter vectors hold the coefficients and then ``spatial_names``. ``error`` is the operator
+    of the errors, if they have weights of their own.
     """
 
     def __init__(
-        self, exog: Array, endog: Array, operator: Operator, spatial_names: Sequence[str]
+        self,
+        exog: Array,
+        endog: Array,
+        operator: Operator,
+        spatial_names: Sequence[str],
+        error: Operator | None = None,
     ) -> None:
-        self.operator, self.operators = operator, [operator] * len(spatial_names)
+        self.operator, self.error = operator, error or operator
+        self.operators = [operator if name == "rho" else self.error for name in spatial_names]
         self.has_lag, self.has_error = "rho" in spatial_names, "lambda" in spatial_names
         self.n_periods, self.n_entities, self.k = exog.shape
         lagged = [self.lag(endog)] if self.has_lag else []
@@ -39,6 +46,9 @@ class Sample:
 
     def lag(self, grid: Array) -> Array:
         return lag_grid(self.operator.matrix, grid)
+
+    def error_lag(self, grid: Array) -> Array:
+        return lag_grid(self.error.matrix, grid)
 
     def lam(self, params: Array) -> float:
         return float(params[-1]) if self.has_error else 0.0
@@ -53,11 +63,11 @@ class Sample:
 
     def filter(self, lam: float, grid: Array) -> Array:
         """B times each period."""
-        return grid - lam * self.lag(grid) if lam else grid
+        return grid - lam * self.error_lag(grid) if lam else grid
 
     def loading(self, lam: float) -> Array:
         """B 1, which is how a time effect enters filtered data."""
-        return 1 - lam * self.operator.matrix.sum(axis=1)
+        return 1 - lam * self.error.matrix.sum(axis=1)
 
     def within(self, fixed: FixedEffects, lam: float, grid: Array) -> Array:
         """Filter, then remove the effects."""

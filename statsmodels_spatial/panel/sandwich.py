@@ -50,7 +50,10 @@ class ClusterScores:
     def add_quadratic(
         self, at: int, resid: Array, symmetrized: Callable[[Array], Array], diagonal: Array
     ) -> None:
-        """Add e'(K - I tr K / n) e over the periods; ``symmetrized`` is K + K' times columns."""
+        """Add e'(K - I tr K / n) e over the periods; ``symmetrized`` is K + K' times columns.
+
+        ``diagonal`` is that of K, or only its mean.
+        """
         clusters, e = self._clusters, (resid * self._stretch)[..., None]
 
         def images(z: Array) -> list[Array]:
@@ -59,7 +62,7 @@ class ClusterScores:
             return [e * np.moveaxis(image, 0, 1)]
 
         squares = e[..., 0] ** 2
-        if self._joins_entities:
+        if self._joins_entities or not diagonal.ndim:
             inside = clusters.quadratic_moments(images)[0][:, 0]
         else:
             inside = clusters.sum(diagonal * squares)

@@ -17,9 +17,8 @@ class TimeCorrection:
     """The sum of those terms over the spatial parameters of a sample."""
 
     def __init__(self, sample: Sample) -> None:
-        w = sample.operator.matrix
-        sums = w.sum(axis=1)
-        self._rules = [_rule_from_ones(w)] if sample.has_lag else []
+        sums = sample.error.matrix.sum(axis=1)
+        self._rules = [_rule_from_ones(sample.operator.matrix)] if sample.has_lag else []
         if sample.has_error:
             self._rules.append((np.array([sums.mean() + 1j * sums.std()]), np.ones(1)))
 

@@ -160,17 +160,17 @@ def baltagi_song_koh_tests(
 
 def _error_z(sample: Sample, params: Array, ratio: float) -> float:
     """The standardised score of lambda at zero, given the variance ratio."""
-    resid, periods, w = sample.residuals(params), sample.n_periods, sample.operator.matrix
+    resid, periods, w = sample.residuals(params), sample.n_periods, sample.error.matrix
     weight = 1 / (1 + periods * ratio)
     weighted = resid - (1 - weight) * resid.mean(axis=0)
-    score = np.sum(weighted * sample.lag(weighted)) / np.mean(weighted * resid)
+    score = np.sum(weighted * sample.error_lag(weighted)) / np.mean(weighted * resid)
     return float(score / np.sqrt((periods - 1 + weight**2) * w.multiply(w + w.T).sum()))
 
 
 def _effects_z(sample: Sample, params: Array) -> float:
     """The standardised score of the variance ratio at zero, given lambda."""
     lam, periods, n = sample.lam(params), sample.n_periods, sample.n_entities
-    w = sample.operator.matrix
+    w = sample.error.matrix
     resid = sample.filter(lam, sample.residuals(params))
     sums = resid.sum(axis=0)
     spread = lam**2 * (w.T @ w) - lam * (w + w.T)  # B'B - I

@@ -75,7 +75,7 @@ def _with_time_dummies(sample: Sample, slopes: list[int], names: tuple[str, ...]
     dummies = np.repeat(np.eye(sample.n_periods), sample.n_entities, axis=0)
     others = basis_of(as_rows(np.delete(exog, slopes, axis=2)), dummies / sample.n_entities**0.5)
     columns = np.hstack([as_rows(exog[..., slopes]), dummies, others]).reshape(shape)
-    return Sample(columns, sample.grid[..., -1], sample.operator, names)
+    return Sample(columns, sample.grid[..., -1], sample.operator, names, sample.error)
 
 
 def _fixed_and_random(*fits: FitView) -> tuple[FitView, FitView, FixedEffects]:
@@ -112,10 +112,10 @@ def _shared_slopes(
     differ = ValueError("The samples differ. Fit both models to the same data.")
     if order is None or len(ours) != len(theirs):
         raise differ
-    matrix = fixed.layout.weights._matrix
-    gap = matrix - random.layout.weights._matrix[order][:, order]
-    if abs(gap).max() > 1e-12 * abs(matrix).max():
-        raise ValueError("The weights differ between the fits. Use the same w and standardize.")
+    for first, second in zip(fixed.spec.terms, random.spec.terms, strict=True):
+        matrix = first.weights._matrix
+        if abs(matrix - second.weights._matrix[order][:, order]).max() > 1e-12 * abs(matrix).max():
+            raise ValueError("The weights differ between the fits. Use the same w and standardize.")
 
     def left(fit: FitView, grid: Array) -> list[str]:
         return list(compress(fit.exog_names, ~effects.absorbs(grid[..., :-1])))

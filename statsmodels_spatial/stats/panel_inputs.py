@@ -23,7 +23,7 @@ PanelInput: TypeAlias = str | SpatialModel | Fit
 
 def static_facts(function: str, view: ModelView) -> PanelFacts:
     """Those of a static panel that still has its data; anything else is an error."""
-    needs = "a static panel (PanelLag, PanelError, PanelSARAR or PanelErrorGMM)"
+    needs = "a static panel (such as PanelSLX, PanelLag or PanelError)"
     panel = view.require(function, needs, panel=True, dynamic=False).with_data().spec.panel
     assert panel
     return panel
@@ -59,7 +59,8 @@ def sample_of(
     """The model's variables, for a likelihood with these spatial parameters."""
     exog = np.column_stack([np.ones(len(view.endog)), view.exog]) if add_constant else view.exog
     exog, endog = map(panel.fitted_grid, (exog, view.endog))
-    return Sample(exog, endog, Operator.of(panel.layout.weights), spatial_names)
+    error = view.spec.error.operator if view.spec.error else None
+    return Sample(exog, endog, Operator.of(panel.layout.weights), spatial_names, error)
 
 
 @one_blas_thread
