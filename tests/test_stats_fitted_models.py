@@ -100,8 +100,8 @@ def test_likelihood_ratio_checks_the_error_weights_and_the_kind_of_fit():
     assert sms.lr_test(sarar, fit("SpatialError", "y ~ x1", data, m, None)).null == "rho = 0"
     with pytest.raises(ValueError, match="weights differ"):
         sms.lr_test(sarar, fit("SpatialError", "y ~ x1", data, w, None))
-    with pytest.raises(TypeError, match="not WLS"):
-        sms.lr_test(sarar, smf.wls("y ~ x1", data, weights=data.x2**2).fit())
+    with pytest.raises(TypeError, match="not GLS"):
+        sms.lr_test(sarar, smf.gls("y ~ x1", data, sigma=data.x2**2).fit())
     with pytest.raises(TypeError, match="RLM has no likelihood"):
         sms.lr_test(sarar, smf.rlm("y ~ x1", data).fit())
     with pytest.raises(TypeError, match="results of a fitted model, not float"):

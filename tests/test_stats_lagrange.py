@@ -132,7 +132,7 @@ def test_the_wrong_kind_of_fit_is_sent_to_the_right_function(function):
     w = MAPS["nearest"]
     data = draw_data(w).assign(b=lambda d: (d.y > 1).astype(int))
     for fit, message in [
-        (smf.wls("y ~ x1", data, weights=data.x2**2).fit(), "not WLS. Fit the model by OLS"),
+        (smf.gls("y ~ x1", data, sigma=data.x2**2).fit(), "not GLS. Fit the model by OLS"),
         (smf.glm("y ~ x1", data).fit(), "not GLM"),
         (smf.ols("y ~ x1", data).fit_regularized(), "not a regularised OLS fit"),
         (smf.probit("b ~ x1", data).fit(disp=0), "probit_dependence_tests"),

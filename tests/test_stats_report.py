@@ -105,8 +105,8 @@ def test_refusals():
         sms.diagnostics(ols, w, ids=data["id"] + 1)
     with pytest.raises(TypeError, match="weights are missing"):
         sms.diagnostics(ols, ids="id")
-    with pytest.raises(TypeError, match="not WLS"):
-        sms.diagnostics(smf.wls(FORMULA, data, weights=data.INC).fit())
+    with pytest.raises(TypeError, match="not GLS"):
+        sms.diagnostics(smf.gls(FORMULA, data, sigma=data.INC).fit())
     with pytest.raises(ValueError, match="no use without w="):
         sms.diagnostics(ols, standardize=None)
     with pytest.raises(ValueError, match="its own weights"):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._checks import check_option, is_number, some, still_there
 from .._compat import cache_readonly
@@ -12,6 +13,8 @@ from .._threads import one_blas_thread
 from .._typing import Array
 from ..data.layout import CrossSection
 from ..data.new_regions import JointMap, NewRows, new_rows
+from ..data.observation_weights import weights_root, weights_values
+from ..data.source import Source
 from ..linalg.operator import Operator
 from ..postestimation.impacts import delta_errors
 from ..postestimation.prediction import Prediction
@@ -19,7 +22,7 @@ from ..postestimation.predictors import PREDICTORS, ReducedForm, Regions, Trend
 from ..postestimation.region_shift import region_shift
 from ..weights.ids import as_labels, locate
 from .model import SpatialModel
-from .results import SpatialResultsMixin
+from .results import Facts, SpatialResultsMixin
 
 _ARGUMENTS_DOC = """
 
@@ -55,6 +58,34 @@ class LinearCrossSection(SpatialModel):
     """A model whose parameters are the coefficients, then any rho and lambda."""
 
     _layout: CrossSection
+    _root_weights: Array | None = None  # the square roots of any observation weights
+    _weights_column: str | None = None
+
+    def _prepare_weighted(
+        self,
+        source: Source,
+        layout: CrossSection,
+        durbin: object,
+        missing: str,
+        weights: ArrayLike | None,
+    ) -> None:
+        values = weights_values(source, weights, missing)
+        variables = self._prepare(source, layout, durbin, missing, {"weights": values})
+        if values is not None:
+            self._root_weights = weights_root(variables.extras["weights"], layout.index)
+            self._weights_column = weights if isinstance(weights, str) else None
+
+    def _root_weights_on(self, rows: NewRows, exog: object) -> Array | None:
+        """Those of the fit, or of the new data if it has their column; NaN if neither tells."""
+        if self._root_weights is None:
+            return None
+        root = np.full(len(rows.exog), np.nan)
+        root[: self.w.n] = self._root_weights
+        if exog is not None and self._weights_column is not None:
+            table = self._columns.new_table(exog, True)
+            if self._weights_column in table:
+                root[rows.wanted] = weights_root(table[self._weights_column], table.index)
+        return root
 
     def predict(self, params: Any, exog: Any = None, which: str = "reduced_form") -> Array:
         """The "reduced_form", "trend" or "blup"; ``exog`` is the full design matrix."""
@@ -63,7 +94,8 @@ class LinearCrossSection(SpatialModel):
         if which == "trend" or (which == "reduced_form" and not self._lag):
             return exog @ params[: len(self.exog_names)]
         self._check_covers_map(exog)
-        regions = Regions(exog, self.endog, self._operators_on(None), np.arange(len(exog)))
+        operators = self._operators_on(None)
+        regions = Regions(exog, self.endog, operators, np.arange(len(exog)), self._root_weights)
         return _predictor(which, regions, params).mean()
 
     def _operators_on(self, joint: JointMap | None, w_error: Any = None) -> dict[str, Operator]:
@@ -109,7 +141,14 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         return lag.solve(self.params, values) if lag else values
 
     def _simulate_endog(self, rng: np.random.Generator) -> Array:
-        return self._response_from(rng.normal(0, np.sqrt(self.scale), int(self.nobs)))
+        draws, root = rng.normal(0, np.sqrt(self.scale), int(self.nobs)), self.model._root_weights
+        return self._response_from(draws if root is None else draws / root)
+
+    def _sample_facts(self) -> Facts:
+        facts = super()._sample_facts()
+        if self.model._root_weights is not None:
+            facts.append(("Obs. weights", self.model._weights_column or "given"))
+        return facts
 
     def _request(
         self, exog: Any, transform: bool, which: str, ids: Any, w: Any, w_error: Any
@@ -123,7 +162,8 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         spreads = model._lag is not None and which != "trend"
         rows = new_rows(model._columns, model._layout, exog, transform, ids, w, spreads)
         operators = model._operators_on(rows.joint, w_error)
-        regions = Regions(rows.exog, self._trusted_endog, operators, rows.wanted)
+        root = model._root_weights_on(rows, exog)
+        regions = Regions(rows.exog, self._trusted_endog, operators, rows.wanted, root)
         predictor = _predictor(which, regions, self.params)
         predictor.warn_if_inadmissible()
         return predictor, rows

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults, Model
-from statsmodels.regression.linear_model import OLS, RegressionResults
+from statsmodels.regression.linear_model import OLS, WLS, RegressionResults
 from statsmodels.robust.robust_linear_model import RLMResults
 
 from .._checks import still_there
@@ -41,14 +41,16 @@ class StatsmodelsView(FitView):
         likelihood: object = (type(model), type(getattr(model, "family", None)))
         if isinstance(fitted, RegressionResults):
             response, likelihood = "continuous", NORMAL
-            if isinstance(model, OLS) and _solves_normal_equations(fitted):
+            if isinstance(model, WLS) and _solves_normal_equations(fitted):
                 method = "least squares"
         elif isinstance(model, BinaryModel):
             response, likelihood = "binary", "binary"
             method = "likelihood" if isinstance(model, Probit) else "other"
         super().__init__(fitted, Specification(response, method, likelihood, self._regressors))
-        if isinstance(model, OLS) and method == "other":
-            self.name = "a regularised OLS fit"
+        if isinstance(model, WLS) and method == "other":
+            self.name = f"a regularised {self.name} fit"
+        if isinstance(model, WLS) and not isinstance(model, OLS) and self.has_data:
+            self.root_weights = model.whiten(np.ones(len(self.endog)))
         self.has_offset = bool(np.any(getattr(model, "offset", None)))
         self.is_maximum = not hasattr(fitted, "constraints")
         if isinstance(fitted, L1BinaryResults) and self.has_data:
@@ -124,7 +126,7 @@ class StatsmodelsView(FitView):
 
 def _solves_normal_equations(fitted: RegressionResults) -> bool:
     """The lasso's refit comes as results of OLS, although it leaves regressors out."""
-    endog, exog = fitted.model.endog, fitted.model.exog
+    endog, exog = fitted.model.wendog, fitted.model.wexog
     if endog is None or np.ndim(fitted.params) != 1 or np.all(fitted.params):
         return True
     pull = np.abs(exog.T @ (endog - exog @ fitted.params))

@@ -14,6 +14,8 @@ from .._checks import still_there
 from .._compat import unwrap
 from .._typing import Array
 from ..data.layout import Layout
+from ..data.observation_weights import weighted
+from .cross_section import LinearCrossSection
 from .model import SpatialModel
 from .results import LikelihoodResults, SpatialResults, SpatialResultsMixin
 from .specification import Method, Response, Specification
@@ -28,6 +30,15 @@ class ModelView:
         self.spec, self.name = spec, type(model).__name__
         self.data = model.data  # statsmodels' record of the caller's names and labels
         self._model = model
+        # The square roots of any observation weights.
+        self.root_weights = model._root_weights if isinstance(model, LinearCrossSection) else None
+
+    def whiten(self, values: Array) -> Array:
+        """Rows scaled so that their innovations have one variance."""
+        return weighted(self.root_weights, values)
+
+    def unwhiten(self, values: Array) -> Array:
+        return values if self.root_weights is None else weighted(1 / self.root_weights, values)
 
     @staticmethod
     def of(model: SpatialModel) -> "ModelView":

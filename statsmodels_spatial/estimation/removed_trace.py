@@ -6,6 +6,7 @@ Its derivative is the part of tr G that estimating the coefficients takes from t
 import numpy as np
 
 from .._typing import Array
+from ..data.observation_weights import weighted
 from ..linalg.operator import Operator
 
 # The trace is of order one beside a likelihood of order n, so a large sample needs few steps.
@@ -17,11 +18,17 @@ class RemovedTrace:
     """tr (BX)^+ B f(W) X as a weighted sum of f at a few nodes, with weights that depend on lambda.
 
     ``exog`` is indexed by unit, period and column, and has any fixed effects removed. With
-    ``centred``, the spatial lag of the errors has the mean of each period removed too.
+    ``centred``, the spatial lag of the errors has the mean of each period removed too. In a
+    cross-section B includes the ``root`` of any observation weights.
     """
 
     def __init__(
-        self, exog: Array, lag: Operator, error: Operator | None, centred: bool = False
+        self,
+        exog: Array,
+        lag: Operator,
+        error: Operator | None,
+        centred: bool = False,
+        root: Array | None = None,
     ) -> None:
         n, _, k = exog.shape
         basis = np.linalg.qr(exog.reshape(-1, k))[0]
@@ -29,9 +36,12 @@ class RemovedTrace:
         if error is not None:
             lagged = error.matrix @ basis.reshape(n, -1)
             lagged = lagged - lagged.mean(axis=0) if centred else lagged
-            both, factor = np.linalg.qr(np.hstack([basis, lagged.reshape(-1, k)]))
+            both, factor = np.linalg.qr(weighted(root, np.hstack([basis, lagged.reshape(-1, k)])))
+            both = weighted(root, both)
             left = np.hstack([both, (error.matrix.T @ both.reshape(n, -1)).reshape(both.shape)])
             self._factors = np.hsplit(factor, 2)
+        elif root is not None:
+            left = weighted(root, np.linalg.pinv(weighted(root, basis)).T)
         self._lag = lag
         self._nodes, self._moments = _bilinear_rule(lag, left, basis)
 

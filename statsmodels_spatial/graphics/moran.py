@@ -11,7 +11,7 @@ from .._checks import check_count
 from .._foreign import as_pandas
 from .._typing import Array
 from ..base.statsmodels_view import view_of
-from ..base.view import is_fit
+from ..base.view import FitView, is_fit
 from ..exceptions import SpatialWarning
 from ..output import canvas
 from ..stats.fitted import matched_weights
@@ -131,10 +131,15 @@ def draw_slope(ax: Any, value: Array, lag: Array) -> Any:
     return ax.plot(ends, lag.mean() + slope * (ends - value.mean()), color="black", lw=1.2)[0]
 
 
+def _has_test(fit: FitView) -> bool:
+    """Whether ``moran_test`` is of the residuals that the plot shows."""
+    return fit.spec.method == "least squares" and fit.root_weights is None
+
+
 def _title(x: Any, w: Any, ids: Any, standardize: str | None, missing: str) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpatialWarning)  # moran_quadrants has given them
-        if is_fit(x) and (fit := view_of(x)).spec.method != "least squares":
+        if is_fit(x) and not _has_test(fit := view_of(x)):
             # The test's distribution does not hold for these residuals.
             weights = matched_weights(fit, w, ids, standardize)
             test = moran_test(fit.resid, weights, ids=False, standardize=None)

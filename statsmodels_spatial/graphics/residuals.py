@@ -33,7 +33,8 @@ def plot_residuals(
 ) -> Any:
     """Plot diagnostics of the residuals, which in a spatial model are the innovations.
 
-    The predictions on the x axes are the reduced form, if the model has one.
+    The predictions on the x axes are the reduced form, if the model has one. Standardised
+    residuals allow for any observation weights.
 
     Parameters
     ----------
@@ -70,7 +71,8 @@ def plot_residuals(
     used = np.isfinite(resid)  # a dynamic panel has none in its first periods
     panels = _panels(ax, len(which))
     for kind, panel in zip(which, panels, strict=True):
-        _draw(kind, panel, resid[used], fitted[used], None if lag is None else lag[used])
+        shown = resid if kind in ("fitted", "lag") else fit.whiten(resid)
+        _draw(kind, panel, shown[used], fitted[used], None if lag is None else lag[used])
         title, x_label, y_label = _LABELS[kind]
         panel.set_title(title, fontsize="medium")
         panel.set_xlabel(x_label)

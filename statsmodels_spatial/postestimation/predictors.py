@@ -1,7 +1,7 @@
 """Means and variances of y = A^-1 (X b + B^-1 e), with A = I - rho W and B = I - lambda M.
 
 Given X, the precision of y is Q = R'R over the variance of e, where R = B A is sparse.
-Variances here are in units of that of e.
+Variances here are in units of that of e. Observation weights scale the rows of B by their roots.
 """
 
 from collections.abc import Mapping
@@ -28,6 +28,7 @@ class Regions:
     endog: Array  # the response in the regions of the fit
     operators: dict[str, Operator]  # for each spatial parameter that the model has
     wanted: Array  # the positions to predict
+    root_weights: Array | None = None  # NaN where a new region's is not known
 
 
 class Trend:
@@ -36,6 +37,7 @@ class Trend:
     def __init__(self, regions: Regions, params: Array) -> None:
         self.exog, self.endog = regions.exog, regions.endog
         self.operators, self.wanted = regions.operators, regions.wanted
+        self._root_weights = regions.root_weights
         self.n, k = self.exog.shape
         self.beta = params[:k]
         self.theta = dict(zip(self.operators, params[k:], strict=True))
@@ -66,7 +68,14 @@ class Trend:
         return identity_minus(theta[name], self.operators[name].matrix)
 
     def _error_filter(self, theta: Mapping[str, float]) -> Sparse:
-        return self._filter("lambda", theta)
+        if self._root_weights is None:
+            return self._filter("lambda", theta)
+        if np.isnan(self._root_weights).any():
+            raise ValueError(
+                "This prediction needs the observation weights of the new regions. Fit the model "
+                "with the name of a column as weights=, and give exog that column."
+            )
+        return sparse.diags_array(self._root_weights) @ self._filter("lambda", theta)
 
     def _root(self, theta: Mapping[str, float]) -> Sparse:
         return _product(self._error_filter(theta), self._filter("rho", theta))

@@ -4,33 +4,58 @@ import numpy as np
 
 from .._typing import Array
 from ..base.specification import SpatialTerm
+from ..data.observation_weights import weighted
 from ..estimation.adjusted import AdjustedLikelihood
 from ..estimation.covariance import Clustered, Covariance
 from ..estimation.likelihood import Likelihood, information_root
 from ..estimation.profile import RegressionLikelihood
 from ..estimation.removed_trace import RemovedTrace
-from ..estimation.score_forms import ScoreForms
+from ..estimation.weighted_forms import score_forms
+from ..linalg.qr import triangular_factor
 
 
 class CrossSectionLikelihood(RegressionLikelihood):
-    """That of e = B (A y - X b), with a lag, spatial errors or both."""
+    """That of e = B (A y - X b), with a lag, spatial errors or both.
+
+    ``root`` has the square roots of any observation weights.
+    """
 
     reml_obstacle = None
 
     def __init__(
-        self, endog: Array, exog: Array, lag: SpatialTerm | None, error: SpatialTerm | None
+        self,
+        endog: Array,
+        exog: Array,
+        lag: SpatialTerm | None,
+        error: SpatialTerm | None,
+        root: Array | None = None,
     ) -> None:
         self._endog, self._exog, self._lag, self._error = endog, exog, lag, error
         block = np.column_stack([exog, lag.lag(endog), endog] if lag else [exog, endog])
-        core = Likelihood(block, error.lag(block) if error else None, lag is not None, len(endog))
+        lagged = weighted(root, error.lag(block)) if error else None
+        core = Likelihood(weighted(root, block), lagged, lag is not None, len(endog))
+        self._root, self._jacobian = root, 0.0 if root is None else float(np.log(root).sum())
         super().__init__(core, [term.operator for term in (lag, error) if term])
+
+    def profile(self, points: Array) -> Array:
+        return super().profile(points) + self._jacobian
+
+    def value(self, params: Array) -> float:
+        return super().value(params) + self._jacobian
 
     def _adjust(self) -> AdjustedLikelihood:
         removed = None
         if self._lag and self._core.k:
             error = self._error.operator if self._error else None
-            removed = RemovedTrace(self._exog[:, None], self._lag.operator, error)
-        return AdjustedLikelihood(self._core, self.operators, removed)
+            removed = RemovedTrace(self._exog[:, None], self._lag.operator, error, root=self._root)
+        if self._root is None:
+            return AdjustedLikelihood(self._core, self.operators, removed)
+        # The coefficients take their share of the Jacobian, so the weights' unit does not matter.
+        lost = _log_volume(weighted(self._root, self._exog)) - _log_volume(self._exog)
+        lost -= self._jacobian
+        return AdjustedLikelihood(
+            self._core, self.operators, removed, lost=lambda points: np.full(len(points), lost)
+        )
 
     def _filtered(self, params: Array, values: Array) -> Array:
         return self._error.filter(params, values) if self._error else values
@@ -47,11 +72,11 @@ class CrossSectionLikelihood(RegressionLikelihood):
         if self._lag:
             expected_lag = self._lag.lag(self._lag.solve(params, self._trend(params)))
             columns = np.column_stack([columns, expected_lag])
-        return self._filtered(params, columns)
+        return weighted(self._root, self._filtered(params, columns))
 
     def information_root(self, params: Array) -> Array:
         """Of the expected information."""
-        forms = ScoreForms(self.operators, self.theta(params))
+        forms = score_forms(self.operators, self.theta(params), self._root)
         n, k = self._exog.shape
         slopes, scale = self._mean_slopes(params), self.scale(params)
         return information_root(slopes, k, scale, forms.traces(), forms.trace_products(), n)
@@ -61,8 +86,9 @@ class CrossSectionLikelihood(RegressionLikelihood):
         different clusters, are independent."""
         n, k = self._exog.shape
         mean_slopes = self._mean_slopes(params)
-        resid = self.innovations(params) * covariance.stretch(mean_slopes[:, :k])
-        forms = ScoreForms(self.operators, self.theta(params))
+        resid = weighted(self._root, self.innovations(params))
+        resid = resid * covariance.stretch(mean_slopes[:, :k])
+        forms = score_forms(self.operators, self.theta(params), self._root)
         clusters = covariance.clusters if isinstance(covariance, Clustered) else forms.single_rows()
         inside, between = forms.cluster_moments(resid, clusters)
         scores = np.zeros((clusters.count, len(params)))
@@ -74,3 +100,7 @@ class CrossSectionLikelihood(RegressionLikelihood):
         units = np.sqrt(np.abs(np.diag(hessian)))
         bread = np.linalg.inv(hessian / np.outer(units, units)) / np.outer(units, units)
         return bread @ meat @ bread / self.scale(params) ** 2
+
+
+def _log_volume(columns: Array) -> float:
+    return float(np.log(np.abs(np.diag(triangular_factor(columns)))).sum()) if columns.size else 0.0

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+from numpy.typing import ArrayLike
 from statsmodels.base.wrapper import ResultsWrapper
 
 from .._checks import still_there
@@ -40,6 +41,13 @@ PARAMETERS_DOC = """
     missing : {"raise", "drop"}
         "drop" leaves out incomplete rows and cuts the weights to match.
     """
+WEIGHTED_DOC = (
+    PARAMETERS_DOC
+    + """weights : str or array_like, optional
+        Observation weights, or the name of their column: the variance of an innovation is the
+        scale over its weight, as in statsmodels' ``WLS``.
+    """
+)
 
 
 class _MaximumLikelihood(LinearCrossSection, GaussianModel):
@@ -57,17 +65,21 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         durbin: Any = None,
         standardize: str | None = "auto",
         missing: str = "raise",
+        weights: ArrayLike | None = None,
     ) -> None:
         source = as_source(endog, exog)
         durbin = self._default_durbin if durbin is None else durbin
-        self._prepare(source, CrossSection(source, w, ids, standardize), durbin, missing)
+        layout = CrossSection(source, w, ids, standardize)
+        self._prepare_weighted(source, layout, durbin, missing, weights)
 
     def _specify(self) -> Specification:
         return self._gaussian_specification()
 
     @cached_property
     def _likelihood(self) -> CrossSectionLikelihood:
-        return CrossSectionLikelihood(still_there(self.endog), self.exog, self._lag, self._error)
+        return CrossSectionLikelihood(
+            still_there(self.endog), self.exog, self._lag, self._error, self._root_weights
+        )
 
     def _cov_params(self, params: Array, covariance: Covariance) -> Array:
         if isinstance(covariance, Clustered):
@@ -126,27 +138,25 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
 
 
 class SpatialLag(_MaximumLikelihood):
-    __doc__ = "The spatial lag model, y = rho W y + X b + e." + PARAMETERS_DOC
+    __doc__ = "The spatial lag model, y = rho W y + X b + e." + WEIGHTED_DOC
     _title = "Spatial Lag Model Results"
     _spatial_names = ("rho",)
 
 
 class SpatialDurbin(SpatialLag):
-    __doc__ = "The spatial Durbin model, y = rho W y + X b + W X t + e." + PARAMETERS_DOC
+    __doc__ = "The spatial Durbin model, y = rho W y + X b + W X t + e." + WEIGHTED_DOC
     _title = "Spatial Durbin Model Results"
     _default_durbin = None
 
 
 class SpatialError(_MaximumLikelihood):
-    __doc__ = "The spatial error model, y = X b + u with u = lambda W u + e." + PARAMETERS_DOC
+    __doc__ = "The spatial error model, y = X b + u with u = lambda W u + e." + WEIGHTED_DOC
     _title = "Spatial Error Model Results"
     _spatial_names = ("lambda",)
 
 
 class SpatialDurbinError(SpatialError):
-    __doc__ = (
-        "The Durbin error model, y = X b + W X t + u with u = lambda W u + e." + PARAMETERS_DOC
-    )
+    __doc__ = "The Durbin error model, y = X b + W X t + u with u = lambda W u + e." + WEIGHTED_DOC
     _title = "Spatial Durbin Error Model Results"
     _default_durbin = None
 
@@ -154,7 +164,7 @@ class SpatialDurbinError(SpatialError):
 class SARAR(_MaximumLikelihood):
     __doc__ = (
         "A spatial lag with spatial errors, y = rho W y + X b + u with u = lambda M u + e."
-        + PARAMETERS_DOC
+        + WEIGHTED_DOC
         + """w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
         M, if it is not ``w``. It is matched to ``w`` by id and standardised in the same way.
     """
@@ -173,9 +183,17 @@ class SARAR(_MaximumLikelihood):
         durbin: Any = False,
         standardize: str | None = "auto",
         missing: str = "raise",
+        weights: ArrayLike | None = None,
     ) -> None:
         super().__init__(
-            endog, exog, w, ids=ids, durbin=durbin, standardize=standardize, missing=missing
+            endog,
+            exog,
+            w,
+            ids=ids,
+            durbin=durbin,
+            standardize=standardize,
+            missing=missing,
+            weights=weights,
         )
         self.w_error: Weights = self.w
         if w_error is not None:

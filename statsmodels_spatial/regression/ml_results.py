@@ -11,6 +11,7 @@ from .._typing import Array
 from ..base.cross_section import LinearCrossSectionResults
 from ..base.gaussian import GaussianResults
 from ..base.results import Facts, Options, squared_correlation
+from ..data.observation_weights import weighted
 from ..estimation.covariance import Covariance
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
@@ -29,7 +30,7 @@ class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
         The coefficients, then ``rho`` and ``lambda``.
     scale : float
         The variance of the innovations: their sum of squares over n or, with ``reml=True``, over
-        n less the number of coefficients.
+        n less the number of coefficients. With observation weights it is that at a weight of one.
     converged : bool
     approximate : bool
         Whether the log-determinant was approximated, which happens only above 100,000 regions.
@@ -55,13 +56,19 @@ class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
         return self.model._likelihood.innovations(self.params)
 
     @cache_readonly
+    def wresid(self) -> Array:
+        """``resid`` times the root of any observation weights, which gives them one variance."""
+        return weighted(self.model._root_weights, self.resid)
+
+    @cache_readonly
     def prsquared(self) -> float:
         """The pseudo R-squared: the squared correlation of the response and ``fittedvalues``."""
         return squared_correlation(self.model.endog, self.fittedvalues)
 
     @property
     def _null_model(self) -> str:
-        return "SLX by OLS" if self.model._columns.spatial_lags else "OLS"
+        plain = "OLS" if self.model._root_weights is None else "WLS"
+        return f"SLX by {plain}" if self.model._columns.spatial_lags else plain
 
     @property
     def lr_ols(self) -> HypothesisTest:

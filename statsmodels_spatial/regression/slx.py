@@ -6,10 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.regression.linear_model import (
     OLS,
+    WLS,
     OLSResults,
     RegressionResults,
     RegressionResultsWrapper,
@@ -24,16 +26,17 @@ from ..base.gaussian import NORMAL
 from ..base.results import Facts, SpatialResultsWrapper
 from ..base.specification import Specification
 from ..data.layout import CrossSection
+from ..data.observation_weights import weighted
 from ..data.source import as_source
 from ..estimation.covariance import SpatialHAC, as_keywords
-from ..estimation.likelihood import gaussian_loglike, triangular_factor
+from ..estimation.likelihood import triangular_factor
 from ..output.hypothesis import HypothesisTest
-from .ml import PARAMETERS_DOC
+from .ml import WEIGHTED_DOC
 from .slx_covariance import cautions, checked_keywords, least_squares_sandwich
 
 
 class SLX(LinearCrossSection, OLS):
-    __doc__ = "Spatially lagged regressors, y = X b + W X t + e, by least squares." + PARAMETERS_DOC
+    __doc__ = "Spatially lagged regressors, y = X b + W X t + e, by least squares." + WEIGHTED_DOC
 
     def __init__(
         self,
@@ -45,12 +48,14 @@ class SLX(LinearCrossSection, OLS):
         durbin: Any = None,
         standardize: str | None = "auto",
         missing: str = "raise",
+        weights: ArrayLike | None = None,
     ) -> None:
         source = as_source(endog, exog)
-        self._prepare(source, CrossSection(source, w, ids, standardize), durbin, missing)
+        layout = CrossSection(source, w, ids, standardize)
+        self._prepare_weighted(source, layout, durbin, missing, weights)
         if not self.exog_names:
             raise ValueError("SLX has no parameters without regressors. Add one, or an intercept.")
-        self.weights = np.ones(self.nobs)  # those of weighted least squares, which OLS extends
+        self.weights = self.whiten(np.ones(self.nobs)) ** 2  # as in WLS, which OLS extends
         register_row_data(self, "pinv_wexog", "wendog", "wexog", "weights")
         self.initialize()
 
@@ -61,6 +66,26 @@ class SLX(LinearCrossSection, OLS):
         """Set what statsmodels' linear models derive from the data."""
         super().initialize()
         self.rank = len(self.exog_names)
+
+    def whiten(self, x: ArrayLike) -> Array:
+        """Each row times the root of its observation weight, if there are any."""
+        return weighted(self._root_weights, np.asarray(x))
+
+    def _whitened_resid(self, params: ArrayLike) -> Array:
+        return self.whiten(self.endog - self.exog @ self._checked_params(params))
+
+    def loglike(self, params: ArrayLike, scale: float | None = None) -> float:
+        """The log-likelihood, at the best variance unless ``scale`` is given."""
+        squares = np.sum(self._whitened_resid(params) ** 2)
+        variance = squares / self.nobs if scale is None else scale
+        plain = -(self.nobs * np.log(2 * np.pi * variance) + squares / variance) / 2
+        return float(plain + np.log(self.weights).sum() / 2)
+
+    def hessian_factor(
+        self, params: ArrayLike, scale: float | None = None, observed: bool = True
+    ) -> Array:
+        """The weight of each row in the Hessian."""
+        return self.weights
 
     def _with_endog(self, endog: Array) -> Self:
         model = super()._with_endog(endog)
@@ -97,11 +122,11 @@ class SLX(LinearCrossSection, OLS):
         """
         check_option("method", method, ("qr", "pinv"))
         check_flags(use_t=use_t)
-        q, r = np.linalg.qr(still_there(self.exog))
+        q, r = np.linalg.qr(still_there(self.wexog))
         self.pinv_wexog = solve_triangular(r, q.T)
         self.normalized_cov_params = self.pinv_wexog @ self.pinv_wexog.T
         self.wexog_singular_values = np.linalg.svd(r, compute_uv=False)
-        params = solve_triangular(r, q.T @ self.endog)
+        params = solve_triangular(r, q.T @ self.wendog)
         keywords = as_keywords(cov_kwds)
         asked = keywords.pop("use_t", cov_type == "nonrobust")
         check_flags(use_t=asked)
@@ -111,24 +136,25 @@ class SLX(LinearCrossSection, OLS):
 
     def information(self, params: Any) -> Array:
         """The expected information."""
-        resid = self.endog - self.exog @ self._checked_params(params)
-        return self.exog.T @ self.exog / np.mean(resid**2)
+        return self.wexog.T @ self.wexog / np.mean(self._whitened_resid(params) ** 2)
 
     def score(self, params: Any, scale: float | None = None) -> Array:
         """The gradient of ``loglike``."""
-        resid = self.endog - self.exog @ self._checked_params(params)
-        return self.exog.T @ resid / (scale or np.mean(resid**2))
+        resid = self._whitened_resid(params)
+        return self.wexog.T @ resid / (scale or np.mean(resid**2))
 
     def hessian(self, params: Any, scale: float | None = None) -> Array:
         """The Hessian of ``loglike``."""
         if scale is not None:
-            return -self.exog.T @ self.exog / scale
+            return -self.wexog.T @ self.wexog / scale
         score = self.score(params)
         return 2 * np.outer(score, score) / self.nobs - self.information(params)
 
     def fit_regularized(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' ``OLS.fit_regularized`` on the regressors and their lags."""
-        results = OLS(self.data.orig_endog, self.data.orig_exog).fit_regularized(*args, **kwargs)
+        variables = self.data.orig_endog, self.data.orig_exog
+        plain = OLS(*variables) if self._root_weights is None else WLS(*variables, self.weights)
+        results = plain.fit_regularized(*args, **kwargs)
         # Those results know no formula, so they would take the columns of new data by position.
         unwrap(results).predict = partial(self._predict_regularized, np.asarray(results.params))
         return results
@@ -181,10 +207,10 @@ class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
             results = SLXResults(model, self.params, self.normalized_cov_params, self.scale)
         results.use_t = self.use_t if use_t is None else use_t
         kind, keywords = checked_keywords(model._layout, cov_type, kwargs)
-        notes = cautions(kind, keywords, still_there(model.exog))
+        notes = cautions(kind, keywords, still_there(model.wexog))
         if kind == "spatial HAC":
             hac = SpatialHAC(model._layout, keywords)
-            cov, problems = least_squares_sandwich(model.exog, results.resid, hac.variance)
+            cov, problems = least_squares_sandwich(model.wexog, results.wresid, hac.variance)
             keywords, notes = {}, hac.notes(hac.settings) + problems
             results.cov_type, results.cov_kwds = hac.name, hac.settings
             results.cov_params_default = cov
@@ -224,8 +250,8 @@ class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
         plain = self._unlagged()
         if plain.all():
             raise UndefinedError("The model has no spatial lags, so it is OLS already.")
-        r = triangular_factor(still_there(self.model.exog)[:, plain], self.model.endog[:, None])
-        statistic = 2 * (self.llf - float(gaussian_loglike(r[-1, -1] ** 2, self.nobs)))
+        r = triangular_factor(still_there(self.model.wexog)[:, plain], self.model.wendog[:, None])
+        statistic = float(self.nobs * np.log(r[-1, -1] ** 2 / self.ssr))
         return HypothesisTest._chi2(
             "Likelihood ratio test against OLS",
             "every spatial lag has a zero coefficient",
@@ -247,8 +273,15 @@ class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
 
     def get_influence(self) -> Any:
         """statsmodels' influence measures, which leave a row out without changing any lag."""
-        data = self.model.data
-        return unwrap(OLS(data.orig_endog, data.orig_exog).fit(method="qr")).get_influence()
+        data, root = self.model.data, self.model._root_weights
+        plain = OLS(weighted(root, data.orig_endog), weighted(root, data.orig_exog))
+        return unwrap(plain.fit(method="qr")).get_influence()
+
+    def el_test(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' empirical likelihood test, which takes no observation weights."""
+        if self.model._root_weights is not None:
+            raise NotImplementedError("Empirical likelihood ignores weights=. Use wald_test.")
+        return super().el_test(*args, **kwargs)
 
     def _unlagged(self) -> Array:
         return ~np.isin(self.model.exog_names, self.model._specify().spatial_lags)

@@ -18,11 +18,12 @@ def collinearity(fit: FitView) -> tuple[pd.Series, float]:
         exog = as_rows(panel.fixed.remove(panel.fitted_grid(exog)))
     if not exog.shape[1]:
         return pd.Series(dtype=float, name="VIF"), np.nan
-    spread = np.linalg.svd(_root(exog), compute_uv=False)
+    spread = np.linalg.svd(_root(fit.whiten(exog)), compute_uv=False)
     condition = spread[0] / spread[-1] if spread[-1] > 1e-13 * spread[0] else np.inf
     varying = ~is_constant(exog)
     has_constant = not outside(np.ones(len(exog)), basis_of(exog))
-    slopes = exog[:, varying] - exog[:, varying].mean(axis=0) * has_constant
+    means = np.average(exog, axis=0, weights=fit.whiten(np.ones(len(exog))) ** 2)
+    slopes = fit.whiten(exog - means * has_constant)[:, varying]
     factors = _inflation(slopes) if varying.any() else np.empty(0)
     return pd.Series(factors, regressors.columns[varying], name="VIF"), float(condition)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._checks import check_alpha, warn
 from .._typing import Array, Sparse
@@ -12,7 +13,7 @@ from ..base.view import Fit, FitView
 from ..data.regressors import is_constant
 from ..estimation.likelihood import covariance_from_root
 from ..estimation.profile import ProfileLikelihood
-from ..estimation.score_forms import ScoreForms
+from ..estimation.weighted_forms import score_forms
 from ..linalg.operator import Operator
 from ..linalg.projection import basis_of, explained, outside, residuals
 from ..output.hypothesis import HypothesisTest, HypothesisTests
@@ -69,7 +70,8 @@ def lm_tests(
 
     Parameters
     ----------
-    results : results of statsmodels' OLS or of SLX
+    results : results of statsmodels' OLS or WLS, or of SLX
+        With observation weights the tests are against the models that have the same ``weights=``.
     w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
         The spatial weights. For ``SLX`` the default is the model's own.
     ids : str, array_like or False, optional
@@ -100,11 +102,14 @@ def lm_tests(
     matrix = matched_weights(fit, w, ids, standardize)._matrix
     is_lag = np.array([name in fit.spec.spatial_lags for name in fit.exog_names])
     lags = matrix @ fit.exog[:, ~is_lag & ~is_constant(fit.exog)]
-    statistics = _statistics(matrix, fit.endog, resid, basis, basis_of(lags, basis))
+    wx_basis = basis_of(fit.whiten(lags), basis)
+    statistics = _statistics(_whitened(fit, matrix), fit.whiten(fit.endog), resid, basis, wx_basis)
     tests = {key: HypothesisTest._chi2(*_LABELS[key], *found) for key, found in statistics.items()}
 
     choice, reason = _decide(tests, alpha)
     suggested = (_MODELS_WITH_WX if is_lag.any() else _MODELS)[choice]
+    if suggested == "OLS" and fit.root_weights is not None:
+        suggested = "WLS"
     rule = f"At the {100 * alpha:g}% level the usual decision rule points to"
     notes = [f"{rule} {_DESCRIPTIONS[choice]}: {suggested}. {reason}"]
     wx_test = "robust_wx" if choice == "lag" else "wx"
@@ -113,6 +118,13 @@ def lm_tests(
     if fit.cov_type != "nonrobust":
         notes.append(f"The tests assume errors of equal variance; they ignore {fit.cov_type}.")
     return LMTests(tests, suggested, notes)
+
+
+def _whitened(fit: FitView, matrix: Sparse) -> Sparse:
+    """The matrix that lags whitened variables."""
+    if (root := fit.root_weights) is None:
+        return matrix
+    return sparse.diags_array(root) @ matrix @ sparse.diags_array(1 / root)
 
 
 def _trace_term(matrix: Sparse) -> float:
@@ -226,7 +238,7 @@ def lm_error_test(
         panel=False,
     )
     fit.refuse_reml("lm_error_test")
-    weights, e = matched_weights(fit, w, ids, standardize), fit.resid
+    weights, e = matched_weights(fit, w, ids, standardize), fit.whiten(fit.resid)
     if fit.spec.profile:
         variance = _likelihood_variance(fit, fit.spec.profile, weights)
     else:
@@ -234,7 +246,7 @@ def lm_error_test(
     return HypothesisTest._chi2(
         "LM test for spatial errors in a lag model",
         "lambda = 0, so that the spatial lag leaves no dependence in the errors",
-        (e @ (weights._matrix @ e) / np.mean(e**2)) ** 2 / variance,
+        (e @ (_whitened(fit, weights._matrix) @ e) / np.mean(e**2)) ** 2 / variance,
         1,
     )
 
@@ -247,8 +259,8 @@ def _likelihood_variance(
     if fit.cov_type != "nonrobust":
         cov = covariance_from_root(profile().information_root(params))
     operators = [Operator.of(fit.layout.weights), Operator.of(weights)]
-    cross = ScoreForms(operators, np.array([params[-1], 0.0])).trace_products()[0, 1]
-    trace = _trace_term(weights._matrix)
+    forms = score_forms(operators, np.array([params[-1], 0.0]), fit.root_weights)
+    cross, trace = forms.trace_products()[0, 1], _trace_term(_whitened(fit, weights._matrix))
     variance = trace - cross**2 * cov[-1, -1]
     if variance < 1e-6 * trace:
         raise ValueError(

@@ -15,18 +15,26 @@ def redirected(fit: FitView, remedy: str) -> str:
 
 
 def least_squares(function: str, fit: FitView) -> tuple[Array, Array]:
-    """An orthonormal basis of the regressors of an OLS or SLX fit, and its residuals."""
+    """An orthonormal basis of the regressors of a least squares fit, and its residuals.
+
+    Both are whitened by any observation weights.
+    """
     endog, remedy = fit.endog, f"Fit the model by OLS and pass that to {function}."
     if fit.spec.terms:
         remedy += " To test a spatial fit use lm_error_test, lr_test or hausman_test."
-    needs = "the results of OLS or SLX"
+    needs = "the results of OLS, WLS or SLX"
     fit.require(function, needs, redirected(fit, remedy), methods=["least squares"], panel=False)
     if endog.ndim != 1 or not np.isfinite(endog).all():
         raise ValueError(
             "The response must be one column without missing or infinite values. Fit again, "
             "with missing='drop' if some are missing."
         )
-    basis = basis_of(fit.exog)
+    if fit.root_weights is not None and not np.all(fit.root_weights > 0):
+        raise ValueError(
+            f"{function} needs positive weights in WLS. Fit again without the rows whose weight is "
+            "zero or missing."
+        )
+    basis, endog = basis_of(fit.whiten(fit.exog)), fit.whiten(endog)
     resid = residuals(endog, basis)
     if np.linalg.norm(resid) <= 1e-13 * np.linalg.norm(endog):
         raise ValueError("The regressors fit the response exactly, so there are no errors to test.")

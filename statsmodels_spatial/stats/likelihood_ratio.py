@@ -16,8 +16,8 @@ def lr_test(results: Fit, other: Fit) -> HypothesisTest:
     ----------
     results, other : results
         Maximum likelihood fits of one response on one sample: spatial models, or statsmodels'
-        ``OLS`` or ``Probit``. The smaller must be a restriction of the larger, on the same
-        weights. An error model counts as a restriction of the Durbin model.
+        ``OLS``, ``WLS`` or ``Probit``. The smaller must be a restriction of the larger, on the
+        same weights. An error model counts as a restriction of the Durbin model.
 
     Returns
     -------
@@ -59,8 +59,8 @@ def _maximized(results: Fit) -> FitView:
             f"{fit.name} has no likelihood. Use the wald_test of the larger model, or fit both by "
             "maximum likelihood."
         )
-    remedy = "Fit the model without spatial terms by one of those two."
-    needs = "spatial models, OLS and Probit"
+    remedy = "Fit the model without spatial terms by one of those."
+    needs = "spatial models, OLS, WLS and Probit"
     fit.require("lr_test", needs, remedy, methods=["likelihood", "least squares"])
     fit.refuse_reml(
         "lr_test",

@@ -84,7 +84,8 @@ def moran_test(
     Parameters
     ----------
     x : array_like or results
-        A variable, or the results of statsmodels' ``OLS`` or of ``SLX``.
+        A variable, or the results of statsmodels' ``OLS`` or ``WLS``, or of ``SLX``. Residuals are
+        multiplied by the roots of any observation weights.
     w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
         The spatial weights. For ``SLX`` the default is the model's own.
     ids : str, array_like or False, optional

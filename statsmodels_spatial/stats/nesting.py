@@ -55,6 +55,7 @@ def restriction(small: FitView, large: FitView) -> str:
     """The null hypothesis that turns the large model into the small one; else an error."""
     rows = _shared_rows(small, large)
     _check_spatial_terms(small, large, rows)
+    _check_observation_weights(small, large, rows)
     (our_names, our_exog), (their_names, their_exog) = map(_regressors, (small, large))
     ours, theirs = _within(large, our_exog[rows]), _within(large, their_exog)
     our_basis, their_basis = basis_of(ours), basis_of(theirs)
@@ -114,6 +115,17 @@ def _check_spatial_terms(small: FitView, large: FitView, rows: Array) -> None:
                 "The weights differ between the fits, or were matched to the rows differently, so "
                 "the models are not nested. Use the same w, ids and standardize, or compare()."
             )
+
+
+def _check_observation_weights(small: FitView, large: FitView, rows: Array) -> None:
+    """Their unit does not matter."""
+    ones = np.ones(len(rows))
+    ours, theirs = small.whiten(ones)[rows], large.whiten(ones)
+    if not (ours.all() and np.allclose(ours * theirs.sum(), theirs * ours.sum(), 1e-8, 0)):
+        raise ValueError(
+            "The observation weights differ between the fits, so the models are not nested. Give "
+            "both the same positive weights=, or use compare()."
+        )
 
 
 def _not_nested(small: FitView, large: FitView, cause: str) -> ValueError:

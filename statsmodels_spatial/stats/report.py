@@ -163,7 +163,8 @@ def _dependence(
             return
         if fit.has_innovations and spec.lag and not spec.error and spec.method != "M-estimation":
             found.add("error", lambda: lm_error_test(results, w, ids=ids, standardize=standardize))
-    z = fit.resid - fit.resid.mean()
+    z = fit.whiten(fit.resid)
+    z = z - z.mean()
     moran = weights.n / weights._matrix.sum() * (z @ (weights._matrix @ z)) / (z @ z)
     found.notes.append(
         f"Moran's I of the residuals is {moran:.4f}. It has no p-value here, because its "

@@ -166,8 +166,9 @@ def hausman_test(results: Fit, other: Fit | None = None) -> HypothesisTest:
         raise ValueError("With endogenous regressors OLS is not consistent, so there is no test.")
     (error,), basis = fit.spec.terms, basis_of(fit.exog)
     # OLS less GLS is X'B^-1 e up to a rotation, and the fit has made e orthogonal to BX.
-    filtered = basis_of(error.filter(fit.params, basis))
-    contrasts = basis_of(error.solve(fit.params, basis, transpose=True), filtered)
+    filtered, resid = basis_of(fit.whiten(error.filter(fit.params, basis))), fit.whiten(fit.resid)
+    pulls = error.solve(fit.params, fit.whiten(fit.whiten(basis)), transpose=True)
+    contrasts = basis_of(fit.unwhiten(pulls), filtered)
     if not contrasts.size:
         raise ValueError(
             "OLS and the error model have the same coefficients whatever the response, so there "
@@ -176,6 +177,6 @@ def hausman_test(results: Fit, other: Fit | None = None) -> HypothesisTest:
     return HypothesisTest._chi2(
         "Spatial Hausman test",
         "OLS and the spatial error model estimate the same coefficients",
-        explained(fit.resid, contrasts) / np.mean(fit.resid**2),
+        explained(resid, contrasts) / np.mean(resid**2),
         contrasts.shape[1],
     )
