@@ -1,64 +1,13 @@
 """Run each case beside the peers that are installed; print a Markdown table."""
 
 import argparse
-import importlib.util
-import json
-import pickle
-import shutil
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
-import pandas as pd
+from ._runner import is_installed, run, saved_problem
+from .case import Case, all_cases
 
-from ._worker import PATIENCE, RUNS
-from .case import Case, PythonPeer, RPeer, all_cases
-
-R_PROGRAM = """
-suppressMessages({{library(Matrix); library({peer.module})}})
-data <- read.csv("data.csv"); links <- read.csv("links.csv")
-W <- sparseMatrix(links$i, links$j, x = links$x, dims = c({n}, {n}))
-{peer.setup}
-seconds <- c()
-while (length(seconds) < {runs} && sum(seconds) < {patience})
-  seconds <- c(seconds, system.time(estimates <- local({{ {peer.fit} }}))[["elapsed"]])
-pairs <- paste(sprintf('"%s": %.15g', names(estimates), estimates), collapse = ",")
-times <- paste(seconds, collapse = ",")
-writeLines(sprintf('{{"seconds": [%s], "estimates": {{%s}}}}', times, pairs), "result.json")
-"""
-# A small parent, because a child's peak memory starts from that of the process that starts it.
-MEASURE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(peak / (1e9 if sys.platform == "darwin" else 1e6))
-"""
-
-
-def is_installed(peer: PythonPeer | RPeer) -> bool:
-    if isinstance(peer, PythonPeer):
-        return importlib.util.find_spec(peer.module) is not None
-    command = ["Rscript", "-e", f"quit(status = !nzchar(system.file(package = '{peer.module}')))"]
-    return bool(shutil.which("Rscript")) and subprocess.run(command).returncode == 0
-
-
-def run(case: Case, peer: PythonPeer | RPeer | None, folder: Path) -> dict:
-    command = [sys.executable, "-m", f"{__package__}._worker", case.name]
-    command += [peer.label if peer else "", str(folder)]
-    if isinstance(peer, RPeer):
-        data, w = pickle.loads((folder / "problem.pickle").read_bytes())
-        links = w.tocoo()
-        data.to_csv(folder / "data.csv", index=False)
-        frame = pd.DataFrame({"i": links.row + 1, "j": links.col + 1, "x": links.data})
-        frame.to_csv(folder / "links.csv", index=False)
-        program = R_PROGRAM.format(peer=peer, n=w.shape[0], runs=RUNS, patience=PATIENCE)
-        (folder / "fit.R").write_text(f"setwd({json.dumps(str(folder))})\n{program}")
-        command = ["Rscript", str(folder / "fit.R")]
-    done = subprocess.run([sys.executable, "-c", MEASURE, *command], capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(f"{case.name} failed for {peer.label if peer else 'us'}:\n{done.stderr}")
-    return json.loads((folder / "result.json").read_text()) | {"gigabytes": float(done.stdout)}
+CHECKOUT_GAP = 1e-3  # the estimates include the log-likelihood and the impacts
 
 
 def verdict(target: str, met: bool) -> str:
@@ -66,16 +15,30 @@ def verdict(target: str, met: bool) -> str:
 
 
 def print_row(case: str, program: str, result: dict, *rest: str) -> None:
-    times = f"{min(result['seconds']):.3g} | {result['seconds'][0]:.3g}"
+    cpu = f"{min(result['cpu']):.3g}" if "cpu" in result else ""
+    times = f"{min(result['seconds']):.3g} | {result['seconds'][0]:.3g} | {cpu}"
     print(
         f"| {case} | {program} | {times} | {result['gigabytes']:.2f} | {' | '.join(rest)} |",
         flush=True,
     )
 
 
-def report(case: Case, with_peers: bool, folder: Path) -> bool:
-    """Print the rows of a case; return whether the peers' estimates agree with ours."""
-    (folder / "problem.pickle").write_bytes(pickle.dumps(case.problem()))
+def print_rival(
+    label: str, theirs: dict, ours: dict, target: float | None, tolerance: float, clock: str
+) -> bool:
+    """Print a row with the ratio of the times; return whether the estimates agree."""
+    ratio = min(theirs[clock]) / min(ours[clock])
+    gap = max(abs(value - ours["estimates"][name]) for name, value in theirs["estimates"].items())
+    shown = f"{gap:.0e}" + ("" if gap <= tolerance else " DISAGREES")
+    met = verdict(f"{target:g}×", ratio >= target) if target else ""
+    print_row(
+        "", label, theirs, f"{ratio:.1f}×" + (" in CPU" if clock == "cpu" else ""), shown, met
+    )
+    return gap <= tolerance
+
+
+def report(case: Case, with_peers: bool, checkout: Path | None, folder: Path) -> bool:
+    """Print the rows of a case; return whether the others' estimates agree with ours."""
     ours = run(case, None, folder)
     limits = [
         (case.max_seconds, min(ours["seconds"]), "s"),
@@ -84,17 +47,23 @@ def report(case: Case, with_peers: bool, folder: Path) -> bool:
     targets = [verdict(f"{limit:g} {unit}", used < limit) for limit, used, unit in limits if limit]
     print_row(case.name, "ours", ours, "", "", ", ".join(targets))
     agree = True
+    if checkout:
+        try:
+            theirs = run(case, None, folder, checkout)
+        except RuntimeError as error:  # it may lack the model
+            print(f"| | {checkout.name} | | | | | | {str(error).splitlines()[-1]} | |", flush=True)
+        else:
+            agree = print_rival(checkout.name, theirs, ours, case.gain, CHECKOUT_GAP, case.clock)
     for peer in filter(is_installed, case.peers if with_peers else []):
         theirs = run(case, peer, folder)
-        ratio = min(theirs["seconds"]) / min(ours["seconds"])
-        gap = max(
-            abs(value - ours["estimates"][name]) for name, value in theirs["estimates"].items()
-        )
-        agree &= gap <= peer.tolerance
-        target = verdict(f"{peer.target:g}×", ratio >= peer.target) if peer.target else ""
-        shown = f"{gap:.0e}" + ("" if gap <= peer.tolerance else " DISAGREES")
-        print_row("", peer.label, theirs, f"{ratio:.1f}×", shown, target)
+        agree &= print_rival(peer.label, theirs, ours, peer.target, peer.tolerance, "seconds")
     return agree
+
+
+def checkout_folder(text: str) -> Path:
+    if not (Path(text) / "statsmodels_spatial" / "__init__.py").exists():
+        raise argparse.ArgumentTypeError(f"{text} has no package statsmodels_spatial")
+    return Path(text).resolve()
 
 
 def main() -> int:
@@ -102,14 +71,23 @@ def main() -> int:
     parser.add_argument("words", nargs="*", help="only the cases whose name has one of these")
     parser.add_argument("--slow", action="store_true", help="include the cases that take minutes")
     parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument(
+        "--against", type=checkout_folder, metavar="FOLDER", help="time this other checkout too"
+    )
+    parser.add_argument(
+        "--cliffs", action="store_true", help="only the cases with a gain to make on release 0.1.0"
+    )
     options = parser.parse_args()
-    print("| Case | Program | Best, s | First, s | Peak GB | Ratio | Largest gap | Target |")
-    print("|---|---|--:|--:|--:|--:|--:|---|")
+    print(
+        "| Case | Program | Best, s | First, s | CPU, s | Peak GB | Ratio | Largest gap | Target |"
+    )
+    print("|---|---|--:|--:|--:|--:|--:|--:|---|")
     agree = True
     for name, case in all_cases().items():
-        if any(word in name for word in options.words or [""]) and (options.slow or not case.slow):
-            with tempfile.TemporaryDirectory() as folder:
-                agree &= report(case, not options.no_peers, Path(folder))
+        wanted = case.gain if options.cliffs else options.slow or not case.slow
+        if wanted and any(word in name for word in options.words or [""]):
+            with saved_problem(case) as folder:
+                agree &= report(case, not options.no_peers, options.against, folder)
     return 0 if agree else 1
 
 

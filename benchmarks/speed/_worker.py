@@ -6,30 +6,36 @@ import json
 import pickle
 import sys
 import time
+from functools import partial
 from pathlib import Path
-
-from .case import all_cases
 
 RUNS, PATIENCE = 5, 10  # up to this many runs, while they have taken less than this many seconds
 
 
-def main(case_name: str, label: str, folder: str) -> None:
-    case = all_cases()[case_name]
+def main(module: str, case_name: str, folder: str, label: str, checkout: str) -> None:
+    if checkout:  # the package comes from there, and the cases from here
+        sys.path.insert(0, checkout)
+        importlib.import_module("statsmodels_spatial")
+        del sys.path[0]
+    case = next(case for case in importlib.import_module(module).CASES if case.name == case_name)
     data, w = pickle.loads((Path(folder) / "problem.pickle").read_bytes())
-    fit, setup = case.fit, lambda matrix: matrix
+    fit, setup = case.fit, partial(case.setup, data)
     for peer in case.peers:
         if peer.label == label:
             importlib.import_module(peer.module)
             fit, setup = peer.fit, peer.setup
     seconds: list[float] = []
+    cpu: list[float] = []
     while len(seconds) < RUNS and sum(seconds) < PATIENCE:
         weights = setup(w.copy())
-        start = time.perf_counter()
+        start, cpu_start = time.perf_counter(), time.process_time()
         with contextlib.redirect_stdout(None):
             estimates = fit(data, weights)
         seconds.append(time.perf_counter() - start)
+        cpu.append(time.process_time() - cpu_start)
     values = {name: float(value) for name, value in dict(estimates).items()}
-    (Path(folder) / "result.json").write_text(json.dumps({"seconds": seconds, "estimates": values}))
+    result = {"seconds": seconds, "cpu": cpu, "estimates": values}
+    (Path(folder) / "result.json").write_text(json.dumps(result))
 
 
 if __name__ == "__main__":

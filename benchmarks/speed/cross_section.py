@@ -56,6 +56,10 @@ def spreg_fit(kind, data, w):
     return {"x1": betas[1], "lambda" if kind == "error" else "rho": betas[-1]}
 
 
+def spreg(kind, target):
+    return PythonPeer('spreg "LU"', "spreg", partial(spreg_fit, kind), libpysal_weights, target)
+
+
 def cases(kind):
     model, params, _ = MODELS[kind]
 
@@ -64,11 +68,15 @@ def cases(kind):
         peers = [] if kind == "SARAR" else peers
         return Case(name, partial(problem, build, n, params), partial(ours, model), peers, **limits)
 
-    spreg = PythonPeer('spreg "LU"', "spreg", partial(spreg_fit, kind), libpysal_weights, 30)
     return [
         case(maps.delaunay, 49, []),
-        case(maps.delaunay, 2500, [spreg, spatialreg(kind, "Matrix", 6)]),
-        case(maps.delaunay, 100_000, [spatialreg(kind, "Matrix", 10)], max_gigabytes=1),
+        case(maps.delaunay, 2500, [spreg(kind, 30), spatialreg(kind, "Matrix", 6)]),
+        case(
+            maps.delaunay,
+            100_000,
+            [spatialreg(kind, "Matrix", 25 if kind == "lag" else 10)],
+            max_gigabytes=1,
+        ),
         case(maps.nearest, 100_000, [spatialreg(kind, "LU", 20)], slow=True),
         case(
             maps.delaunay, 1_000_000, [spatialreg(kind, "Matrix", 10)], max_gigabytes=4, slow=True
