@@ -1,9 +1,10 @@
-"""Solves at and beyond the ends of the admissible interval."""
+"""Solves for probes, and at and beyond the ends of the admissible interval."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 import statsmodels_spatial.api as sms
 from statsmodels_spatial.linalg.factor import SymmetricPencil
@@ -48,3 +49,14 @@ def test_a_zero_pivot_gives_no_determinant():
     pencil = SymmetricPencil(sparse.eye_array(600), MAPS["pairs"]())
     found = [pencil.logdet(t) for t in (1.0, 0.5, 1.0, 2.0)]
     assert_allclose(found, [-np.inf, 300 * np.log(0.75), -np.inf, -np.inf])
+
+
+@pytest.mark.parametrize("build", [delaunay, nearest])
+@pytest.mark.parametrize(("rho", "units"), [(0.6, 1), (-0.4, 1e-60), (0.995, 1e60)])
+def test_probes_keep_four_digits_in_any_units(build, rho, units):
+    w = row_standardized(build(6000))
+    z = units * np.random.default_rng(0).normal(size=(6000, 3))
+    lu = splu(sparse.csc_array(sparse.eye_array(6000) - rho * w), "MMD_AT_PLUS_A")
+    expected = lu.solve(w @ z) + lu.solve(w.T @ z, "T")
+    found = Operator(sms.Weights(w)).symmetrized_probes(rho, z)
+    assert np.linalg.norm(found - expected) < 2e-4 * np.linalg.norm(expected)

@@ -27,7 +27,12 @@ def fit(data, w, **options):
 
 
 def simulate_impacts(data, results):
-    return results.impacts("simulation", rng=0).summary_frame().iloc[0]
+    return (
+        results.impacts("simulation", rng=0)
+        .summary_frame()
+        .iloc[0]
+        .filter(regex="(direct|total)(_se)?$")
+    )
 
 
 def case(task, links, n, rho, gain, timed=fit, **more):

@@ -5,11 +5,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._threads import in_threads
 from .._typing import Array
 from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .probes import column_products, estimate_traces
-from .solvers import Solver
+from .solvers import Solver, both_images
 from .structure import Structure
 
 _ALWAYS_EXACT_UNITS = 5000
@@ -42,13 +41,8 @@ def gram_traces(
 
     # tr G'H - tr GH is half the inner product of G - G' and H - H': small, so probes do well.
     def asymmetry(z: Array) -> Array:
-        def images(transpose: bool) -> list[Array]:
-            lagged = (structure.transposed if transpose else structure.matrix) @ z
-            lagged = lagged.astype(np.float32)  # far finer than the probes, and faster
-            return [solve(lagged, transpose) for solve in solvers]
-
-        forward, backward = in_threads(images, [False, True], structure.n)
-        skew = np.subtract(forward, backward, dtype=float)
+        z = z.astype(np.float32)  # far finer than the probes, and faster
+        skew = [np.subtract(*both_images(structure, solve, z), dtype=float) for solve in solvers]
         return np.array([column_products(skew[a], skew[b]) / 2 for a, b in pairs])
 
     def tolerance(estimates: Array) -> Array:

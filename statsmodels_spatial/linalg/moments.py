@@ -30,7 +30,7 @@ class PowerTraces:
     def __init__(self, structure: Structure) -> None:
         self._n, self._structure = structure.n, structure
         links = max(structure.matrix.nnz / structure.n, 1)
-        self._batch_size = int(np.clip(min(600 / links, _TABLE_ENTRIES / structure.n), 4, 64))
+        self._batch_size = int(np.clip(min(600 / links, _TABLE_ENTRIES / structure.n), 4, 48))
         self._cheap_degree = 4 if links < 30 else 2
         # What is known so far, with the degree that was asked for.
         self._traces, self._works = (0, np.empty(0)), (0, np.zeros(1))

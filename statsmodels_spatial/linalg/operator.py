@@ -1,7 +1,7 @@
 """The one interface through which models use I - rho W."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from .cholesky import selected_inverse
 from .factor import identity_minus
 from .gram import gram_traces
 from .logdet import DenseLogDet, Expansion, SparseLogDet
-from .solvers import Solver, direct_solver, iterations_needed, iterative_solver
+from .solvers import Solver, both_images, direct_solver, iterations_needed, iterative_solver
 from .structure import Structure
 
 _ITERATIVE_UNITS = 5000
-_ROUGH = 3e-5
+_PROBE_ERROR = 1e-4
 _REMEMBERED_EXPANSIONS = 16
 
 
@@ -102,32 +102,34 @@ class Operator:
         if len(expansions) > _REMEMBERED_EXPANSIONS:
             expansions.pop(next(iter(expansions)), None)
 
-    def solve(
-        self, rho: float, values: Array, transpose: bool = False, rough: bool = False
-    ) -> Array:
-        """A^-1 ``values`` (or with A'), for a vector or the columns of a matrix.
-
-        A ``rough`` answer may have only five digits, which is enough for random probes.
-        """
+    def solve(self, rho: float, values: Array, transpose: bool = False) -> Array:
+        """A^-1 ``values`` (or with A'), for a vector or the columns of a matrix."""
         if rho == 0 or values.size == 0:
             return values.astype(float)
-        rough &= self.n > _ITERATIVE_UNITS
-        columns = values.reshape(self.n, -1).astype(np.float32 if rough else float, copy=False)
-        solver = self._solver(rho, _ROUGH if rough else 1e-13, columns.shape[1])
-        solved = solver(columns.take(self.internal_order, axis=0), transpose)
-        return solved.take(self._row_of, axis=0).astype(float, copy=False).reshape(values.shape)
+        columns = values.reshape(self.n, -1)[self.internal_order].astype(float, copy=False)
+        result = np.empty(columns.shape)
+        solver = self._solver(rho, 1e-13, columns.shape[1])
+        result[self.internal_order] = solver(columns, transpose)
+        return result.reshape(values.shape)
 
-    @cached_property
-    def _row_of(self) -> Array:
-        rows = np.empty_like(self.internal_order)
-        rows[self.internal_order] = np.arange(self.n)
-        return rows
+    def symmetrized_probes(self, rho: float, probes: Array) -> Array:
+        """(G + G') times columns; for many units only to the four digits that probes deserve."""
+        precision = np.float32 if self.n > _ITERATIVE_UNITS else np.float64
+        size = np.abs(probes).max() or 1.0  # single precision has a narrow range
+        columns = (probes / size).astype(precision, copy=False).take(self.internal_order, axis=0)
+        solver = self._solver(rho, _PROBE_ERROR, 2 * probes.shape[1])
+        result = np.empty(probes.shape)
+        result[self.internal_order] = np.add(*both_images(self.structure, solver, columns))
+        result *= size
+        return result
 
     def trace_products(self, rhos: Sequence[float]) -> tuple[Array, Array]:
         """The matrices of tr G_a G_b and of tr G_a'G_b, where G_a is G at ``rhos[a]``."""
         found = [self.expansion(rho) for rho in rhos]
         plain = np.array([[self._trace_product(a, b) for a in found] for b in found])
-        solver: Callable[[float], Solver] = partial(self._solver, tolerance=_ROUGH, columns=16)
+        solver: Callable[[float], Solver] = partial(
+            self._solver, tolerance=_PROBE_ERROR, columns=16
+        )
         contraction = max(self._contraction(rho) for rho in rhos)
         return plain, gram_traces(self.structure, rhos, plain, solver, contraction)
 

@@ -7,13 +7,14 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg, sparse
 
-from .._threads import threads_for_dense
-from .._typing import Array
+from .._threads import in_threads, threads_for_dense
+from .._typing import Array, Sparse
 from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .structure import Structure, as_dense
 
 Solver: TypeAlias = Callable[[Array, bool], Array]
 _RESIDUAL = 1e-8
+_CACHED_BYTES = 400_000
 
 
 def direct_solver(structure: Structure, rho: float) -> Solver:
@@ -87,18 +88,42 @@ def iterative_solver(structure: Structure, rho: float, contraction: float, steps
     accelerate = structure.scale is not None
 
     def solve(b: Array, transpose: bool) -> Array:
-        w = structure.transposed if transpose else structure.matrix
-        matrix = sparse.csr_array(((rho * w.data).astype(b.dtype), w.indices, w.indptr), w.shape)
-        previous, current, weight = np.zeros_like(b), b, 2.0
+        blocks = _row_blocks(structure.transposed if transpose else structure.matrix, rho, b)
+        previous, current, weight = np.zeros(b.shape, b.dtype), b.copy(), 2.0
         for _ in range(steps):
-            following = matrix @ current
-            following += b
-            if accelerate:
-                weight = 1 / (1 - weight * float(contraction) ** 2 / 4)
-                following -= previous
-                following *= weight
-                following += previous
-            previous, current = current, following
+            weight = 1 / (1 - weight * float(contraction) ** 2 / 4)
+            for rows, block in blocks:
+                lagged, renewed = block @ current, previous[rows]
+                if accelerate:
+                    lagged += b[rows]
+                    lagged *= weight
+                    renewed *= 1 - weight
+                    renewed += lagged
+                else:
+                    np.add(lagged, b[rows], out=renewed)
+            previous, current = current, previous
         return current
 
     return solve
+
+
+def both_images(structure: Structure, solve: Solver, z: Array) -> list[Array]:
+    """G z and G'z, in the precision of z unless ``solve`` has a factorisation."""
+
+    def image(transpose: bool) -> Array:
+        w = structure.transposed if transpose else structure.matrix
+        return solve(w.astype(z.dtype, copy=False) @ z, transpose)
+
+    return in_threads(image, [False, True], structure.n)
+
+
+def _row_blocks(w: Sparse, rho: float, b: Array) -> list[tuple[slice, Sparse]]:
+    """rho W in the precision of ``b``, in pieces whose products fit in the processor's cache."""
+    size, blocks = max(_CACHED_BYTES // b[0].nbytes, 256), []
+    for first in range(0, len(b), size):
+        pointers = w.indptr[first : first + size + 1]
+        entries = slice(pointers[0], pointers[-1])
+        parts = (rho * w.data[entries]).astype(b.dtype), w.indices[entries], pointers - pointers[0]
+        block = sparse.csr_array(parts, (len(pointers) - 1, len(b)))
+        blocks.append((slice(first, first + size), block))
+    return blocks

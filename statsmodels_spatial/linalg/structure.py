@@ -67,10 +67,11 @@ def as_dense(matrix: Sparse) -> Array:
 
 def _permuted(matrix: Sparse, order: Array) -> Sparse:
     result = matrix[order]
-    new_position = np.empty(len(order), dtype=result.indices.dtype)
+    index = np.int32 if max(matrix.nnz, len(order)) < 2**30 else np.int64
+    new_position = np.empty(len(order), dtype=index)
     new_position[order] = np.arange(len(order))
     result = sparse.csr_array(
-        (result.data, new_position[result.indices], result.indptr), result.shape
+        (result.data, new_position[result.indices], result.indptr.astype(index)), result.shape
     )
     result.sort_indices()
     return result
