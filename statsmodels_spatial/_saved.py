@@ -40,6 +40,7 @@ _PATHS = {
     "lag gmm": "regression.gmm.models.SpatialLagGMM",
     "lm tests": "stats.lagrange.LMTests",
     "local moran": "stats.local.LocalMoran",
+    "long-run impacts": "dynamic.long_run.LongRunImpacts",
     "marginal effects": "discrete.margins.MarginalEffects",
     "ml results": "regression.ml_results.SpatialMLResults",
     "moran test": "stats.moran.MoranTest",

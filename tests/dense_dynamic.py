@@ -132,6 +132,35 @@ class QuasiLikelihood:
         return score
 
 
+class AdjustedScores(QuasiLikelihood):
+    """The parameters are tau, eta, the slopes and rho."""
+
+    def _responses(self, params):
+        """For each parameter, the matrix that maps all the errors to its regressor."""
+        same, shift, identity = np.eye(self.periods), np.eye(self.periods, k=-1), np.eye(self.n)
+        lags = [0 * np.kron(same, identity)] * len(params)
+        lags[:2] = np.kron(shift, identity), np.kron(shift, self.w)
+        lags[-1] = np.kron(same, self.w)
+        inverse = np.linalg.inv(np.eye(len(self.y)) - np.tensordot(params, lags, 1))
+        return self.within @ np.array(lags) @ inverse
+
+    def scores(self, params):
+        e = self.resid(np.append(params, 0))
+        expected = np.trace(self._responses(params), axis1=1, axis2=2)
+        return np.column_stack([self.z, self.wy]).T @ e - expected * (e @ e) / np.trace(self.within)
+
+    def variance(self, params):
+        """Outer products by entity, and for each pair the expected product of what they share."""
+        shape, e = (self.periods, self.n), self.resid(np.append(params, 0))
+        variances = np.sum(e.reshape(shape) ** 2, axis=0) * self.n / np.trace(self.within)
+        forms = self._responses(params).reshape(-1, *shape, *shape)
+        terms = self.within @ np.column_stack([self.z, self.wy]) * e[:, None]
+        own = terms.reshape(*shape, -1).sum(0) - (np.einsum("atiti->ai", forms) * variances).T
+        pairs = np.outer(variances, variances) * (1 - np.eye(self.n))
+        shared = np.einsum("atisj,bsjti,ij->ab", forms, forms, pairs)
+        return self.n * np.cov(own.T, ddof=0) + shared
+
+
 def largest_root(w, rho, taus, eta):
     """From the companion matrix of the whole map."""
     n, inverse = len(w), np.linalg.inv(np.eye(len(w)) - rho * w)

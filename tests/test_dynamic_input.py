@@ -130,7 +130,7 @@ def test_a_lagged_regressor_equals_a_shifted_column():
         ("y ~ W(y)", "lag of the response"),
         ("y ~ 0 + L(g)", "Keep its intercept"),
         ("y ~ x1 + id", "Differencing removes 'id'"),
-        ("y ~ x1 + C(t)", "5 regressors vary only by period.*effects='twoways'"),
+        ("y ~ C(t.clip(2)) + L(x1, 2)", "4 regressors vary only by period.*effects='twoways'"),
         ("y ~ x1 + I(x1 + id)", "collinear with the entity effects"),
         ("id ~ x1", "fit the response 'id' exactly"),
     ],
@@ -146,3 +146,37 @@ def test_a_regressor_cannot_take_a_name_that_the_model_uses(name, message):
     data, w = draw()
     with pytest.raises(ValueError, match=message):
         GMM(data.y, data.x1.rename(name), w, entity=data.id, time=data.t)
+
+
+@pytest.mark.parametrize("dummies", ["C(t)", "0 + C(t)", "C(t, Sum)", "C(-t)"])
+@pytest.mark.parametrize(
+    ("model", "options", "fit"),
+    [
+        (QML, {"durbin": True}, {}),
+        (QML, {"effects": "twoways"}, {"method": "aqs"}),
+        (GMM, {"spatial": "lag"}, {}),
+    ],
+)
+def test_a_dummy_for_every_period_means_time_effects(dummies, model, options, fit):
+    data, w = draw({"rho": 0.3}, effects="twoways")
+    res = build(model, data, w, f"y ~ {dummies} + x1 + L(x2)", **options).fit(**fit)
+    expected = build(model, data, w, "y ~ x1 + L(x2)", **options | {"effects": "twoways"}).fit(
+        **fit
+    )
+    pd.testing.assert_frame_equal(res.cov_params(), expected.cov_params())
+    assert_allclose(res.predict(data), expected.predict())
+    found, wanted = (each.impacts(by="variable").summary_frame() for each in (res, expected))
+    pd.testing.assert_frame_equal(found, wanted)
+    assert "full set of dummies" in str(res.summary())
+    assert "1 to 6" in str(res.summary())
+
+
+@pytest.mark.parametrize("method", ["qml", "aqs"])
+def test_regressors_that_span_the_fitted_periods_are_corrected_for(method):
+    data, w = draw({"rho": 0.3}, effects="twoways")
+    res = build(QML, data, w, "y ~ x1 + C(t.clip(2))").fit(method=method)
+    expected = build(QML, data, w, "y ~ x1", effects="twoways").fit(method=method)
+    names = expected.params.index
+    assert len(res.params) == len(names) + 4
+    assert_allclose([*res.params[names], res.scale], [*expected.params, expected.scale], rtol=1e-6)
+    assert_allclose(res.bse[names], expected.bse, rtol=0.005 if method == "aqs" else 1e-6)

@@ -37,13 +37,18 @@ def time_lags_among(columns: Array, sources: Array, layout: Layout) -> Iterator[
     """The columns that are one of ``sources`` one or two periods earlier."""
     if not isinstance(layout, Panel) or not layout.periods_in_order:
         return
-    # Without the periods' means, one time dummy does not pass for the lag of another.
-    grids = [layout.to_grid(values) for values in (columns, sources)]
-    columns, sources = (grid - grid.mean(axis=1, keepdims=True) for grid in grids)
+    columns, sources, present = layout.to_grid(columns), layout.to_grid(sources), layout.present
     for steps in range(1, min(3, layout.n_periods)):
         parts = columns[steps:], sources[:-steps], sources[steps:]
-        now, earlier, unlagged = (p.reshape(len(p) * p.shape[1], p.shape[2]) for p in parts)
+        paired = present[steps:] & present[:-steps]
+        now, earlier, unlagged = (_within_periods(part, paired) for part in parts)
         yield from _matches(now, earlier, unlagged, steps)
+
+
+def _within_periods(grid: Array, kept: Array) -> Array:
+    """Rows without their periods' means, so that one time dummy does not pass for another's lag."""
+    counts = np.maximum(kept.sum(axis=1), 1)[:, None, None]
+    return (grid - grid.sum(axis=1, keepdims=True, where=kept[..., None]) / counts)[kept]
 
 
 def copies_among(columns: Array) -> Iterator[Match]:

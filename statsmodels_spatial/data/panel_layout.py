@@ -264,8 +264,6 @@ class Panel(Layout):
         return matrices
 
     def lag(self, values: Array, weights: Weights | None = None) -> Array:
-        if not self.has_weights:
-            raise TypeError("W() and durbin= need the spatial weights. Pass them as w=.")
         periods = zip(self.period_matrices(weights), self.to_grid(values, 0.0), strict=True)
         return self.from_grid(np.stack([matrix @ period for matrix, period in periods]))
 

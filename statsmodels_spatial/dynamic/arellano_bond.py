@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
+from ..estimation.clusters import Clusters
 from ..estimation.likelihood import covariance_from_root
 from ..linalg.qr import triangular_factor
 
@@ -28,6 +29,12 @@ class Instruments:
 
     def transformed(self, function: Callable[[Array], Array]) -> "Instruments":
         return Instruments(self.positions, [function(z) for z in self.values], self.count)
+
+    def within(self, usable: Array) -> "Instruments":
+        """Zero where they are unknown, and for an entity that lacks the equation."""
+        pairs = zip(self.values, usable, strict=True)
+        values = [np.where(rows[:, None] & ~np.isnan(z), z, 0.0) for z, rows in pairs]
+        return Instruments(self.positions, values, self.count)
 
     def cross(self, columns: Array) -> Array:
         """Z'X."""
@@ -83,7 +90,7 @@ class Step:
 
     @property
     def influence(self) -> Array:
-        """What each entity (row) adds to the error of the estimate."""
+        """What each cluster (row) adds to the error of the estimate."""
         return self.moments @ self.sensitivity.T
 
 
@@ -91,12 +98,20 @@ class ArellanoBond:
     """The one-step and two-step estimators for grids ``y`` and ``x`` in levels.
 
     With ``two_stage`` the first step weights by (Z'Z)^-1 rather than by what is efficient for
-    independent errors of equal variance.
+    independent errors of equal variance. ``y`` is NaN in a cell that cannot be used. The equations
+    that need it become rows of zeros, as they must be in ``z``. The moments are independent
+    between ``clusters`` of entities.
     """
 
-    def __init__(self, y: Array, x: Array, z: Instruments, system: bool, two_stage: bool) -> None:
+    def __init__(
+        self, y: Array, x: Array, z: Instruments, system: bool, two_stage: bool, clusters: Clusters
+    ) -> None:
+        self._clusters = clusters
         self.y, self.x, self.z = equations_of(y, system), equations_of(x, system), z
         self._n_differences = len(y) - 1
+        lacking = np.isnan(self.y)
+        self.y[lacking], self.x[lacking] = 0, 0
+        self._n_differenced_rows = np.sum(~lacking[: self._n_differences])
         transform = equations_of(np.eye(len(y)), system)
         self._gram = z.gram(transform @ transform.T)
         self._whitener = _inverse_root(self._gram)
@@ -124,7 +139,8 @@ class ArellanoBond:
         params = sensitivity @ self._zy
         resid = self.y - self.x @ params
         bread = covariance_from_root(slopes)
-        return Step(params, resid, self.z.by_entity(resid), bread, sensitivity)
+        moments = self._clusters.sum(self.z.by_entity(resid))
+        return Step(params, resid, moments, bread, sensitivity)
 
     @cached_property
     def first(self) -> Step:
@@ -155,7 +171,7 @@ class ArellanoBond:
             return self.second.bread
         if not robust:
             differences = first.resid[: self._n_differences]
-            scale = np.sum(differences**2) / (2 * (differences.size - len(first.params)))
+            scale = np.sum(differences**2) / (2 * (self._n_differenced_rows - len(first.params)))
             return scale * first.sensitivity @ self._gram @ first.sensitivity.T
         sandwich = first.influence.T @ first.influence
         if steps == 1:
@@ -167,8 +183,9 @@ class ArellanoBond:
         """Windmeijer's derivative of the second estimate with respect to the first."""
         moments, root = self.first.moments, self._second_root
         weighted = root.T @ (root @ self.second.moments.sum(axis=0))
-        through_errors = self.z.cross(self.x * (moments @ weighted)[:, None])
-        through_slopes = moments.T @ np.einsum("ri,rik->ik", self.z.times(weighted), self.x)
+        through_errors = self.z.cross(self.x * (moments @ weighted)[self._clusters.codes, None])
+        by_entity = np.einsum("ri,rik->ik", self.z.times(weighted), self.x)
+        through_slopes = moments.T @ self._clusters.sum(by_entity)
         return self.second.sensitivity @ (through_errors + through_slopes)
 
     def hansen(self, steps: int) -> float:
@@ -180,7 +197,7 @@ class ArellanoBond:
         step, count = self.step(steps), self._n_differences
         resid, influence, statistics = step.resid[:count], step.influence, []
         for order in range(1, count):
-            products = np.einsum("ri,ri->i", resid[order:], resid[:-order])
+            products = self._clusters.sum(np.einsum("ri,ri->i", resid[order:], resid[:-order]))
             slope = np.tensordot(resid[:-order], self.x[order:count], 2)
             variance = products @ products - 2 * products @ influence @ slope + slope @ cov @ slope
             statistics.append(products.sum() / np.sqrt(variance) if variance > 0 else np.nan)

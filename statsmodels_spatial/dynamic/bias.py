@@ -27,11 +27,11 @@ def correct_bias(
     # Over T periods the sum cannot pass T / 2, but its limit S does so near a unit root. The
     # finite sum is used there, and it changes so fast that it needs a second evaluation.
     finite = not model._has_roots_below(params, 1 - 2 / periods)
-    lost = model._fixed.count(periods, model.w.n)
+    lost = model._absorbed.count(periods, model.w.n)
     trace_g = model._operator.expansion(params[-1]).trace_g
     corrected = params
     for _ in range(2 if finite else 1):
-        shortfall = _score_shortfall(model, corrected, finite)
+        shortfall = score_shortfall(model, corrected, finite)
         shortfall[-1] -= lost * trace_g / model.w.n  # partials out the variance
         corrected = params + cov @ shortfall
         if not model._operator.contains(corrected[-1]):
@@ -44,9 +44,9 @@ def correct_bias(
     return corrected, scale * (1 + (lost - through_rho) / model.nobs)
 
 
-def _score_shortfall(model: DynamicPanel, params: Array, finite: bool) -> Array:
+def score_shortfall(model: DynamicPanel, params: Array, finite: bool) -> Array:
     """Minus the expected score of each parameter."""
-    operator, periods, time_effects = model._operator, model._n_fitted, model._fixed.time
+    operator, periods, time_effects = model._operator, model._n_fitted, model._absorbed.time
     rho, (tau, eta) = float(params[-1]), model._response_lags(params)[:, 0]
     if finite:
         own, neighbours, current = _finite_traces(operator, rho, tau, eta, time_effects, periods)

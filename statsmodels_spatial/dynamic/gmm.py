@@ -16,10 +16,13 @@ from ..base.gmm import SpatialGMM
 from ..base.specification import Specification
 from ..data.endogenous import endogenous_columns
 from ..data.panel_layout import Panel
-from ..data.source import as_source
+from ..data.periods import check_periods
+from ..data.source import FormulaSource, as_source
 from ..estimation.covariance import EntityRobust, Nonrobust
-from ..formula.text import lag_name
+from ..formula.text import lag_name, names_in
 from .arellano_bond import Instruments, equations_of
+from .clusters import WholeEntities
+from .gaps import check_differences, entity_means, usable_cells, usable_equations
 from .gmm_results import DynamicGMMResults
 from .instruments import LaggedSeries, build_instruments, lag_limits
 from .model import PARAMETERS_DOC, DynamicPanel
@@ -37,7 +40,9 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         + PARAMETERS_DOC
         + """
     spatial : {"error", "lag", "both", None}
-        Which of lambda and rho the model has.
+        Which of lambda and rho the model has. With None and no ``W()`` term, ``w`` is not needed
+        and the panel may be unbalanced; ``missing="absent"`` then leaves out only the rows with
+        missing values.
     lags : int
         Add the response's lags in time up to this one. A formula may name further ones, such as
         ``L(y, 3)``.
@@ -65,13 +70,14 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
     Kelejian and Prucha (2007); Jacobs, Ligthart and Vrijburg (2009).
     """
     )
-    _covariances = (EntityRobust, Nonrobust)
+    _covariances = (EntityRobust, Nonrobust, WholeEntities)
+    _missing_options = ("raise", "drop", "absent", "none")
 
     def __init__(
         self,
         endog: Any,
         exog: Any,
-        w: Any,
+        w: Any = None,
         *,
         entity: Any = None,
         time: Any = None,
@@ -96,16 +102,25 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         self._spatial_names = _SPATIAL_NAMES[spatial]
         self._instrument_lags = lag_limits(instrument_lags)
         source = as_source(endog, exog)
+        writes_lag = isinstance(source, FormulaSource) and "W" in names_in(source._regressors)[1]
         time_lags = take_time_lags(source)
         time_lags.response |= {(0, lag + 1) for lag in range(lags)}
         time_lags.response |= {(1, 1)} if space_time_lag else set()
-        panel = Panel(source, w, entity, time, standardize, missing)
+        if w is None and (spatial or space_time_lag or writes_lag or durbin not in (False, None)):
+            raise TypeError(
+                "The spatial weights are missing. Pass them as w=, or use spatial=None and no W() "
+                "or Durbin terms."
+            )
+        gaps = "drop" if missing == "drop" else "absent"
+        panel = Panel(source, w, entity, time, standardize, gaps, needs_weights=False)
         terms = self._prepare_lags(source, panel, time_lags, effects, durbin, missing)
+        check_periods(panel)  # missing values may have emptied one
+        self._check_gaps()
         self._initial = max(self._initial, self._instrument_lags[0] - 1)
         self._check_length(2, "a difference needs")
         self._declare(terms, predetermined, endogenous, uncorrelated)
         self._add_time_dummies()
-        self.nobs = panel.n_entities * (self._n_fitted - (not self.system))
+        self.nobs = int(np.sum(self._usable if self.system else self._usable_differences))
         self._name_parameters(self.system, self._dummies)
         self._check_differences()
         self._check_exogenous([*self._endogenous, *self._predetermined])
@@ -115,6 +130,35 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         instrumented = {*self._endogenous, *self._predetermined}
         names = [name for name, (series, _) in self._sources.items() if series in instrumented]
         return replace(declared, endogenous=tuple(names))
+
+    @property
+    def _missing_remedy(self) -> str:
+        return (
+            "Fill them in, or pass missing='drop' to leave out the incomplete entities. In a model "
+            "without spatial terms, missing='absent' leaves out only those rows."
+        )
+
+    def _check_gaps(self) -> None:
+        if self._is_spatial and not self._layout.is_balanced:
+            raise ValueError(
+                f"The panel is unbalanced: it has no rows for {self._layout.absent_pairs}. "
+                "DynamicPanelGMM takes gaps only with spatial=None and no W() or Durbin terms. "
+                "Add the rows, leave out those periods, or pass missing='drop' to leave out the "
+                "incomplete entities."
+            )
+
+    @cached_property
+    def _usable(self) -> Array:
+        longest = max(lag for _, lag in self._sources.values())
+        return usable_cells(self._layout.present, self._initial, longest, self.system)
+
+    @property
+    def _usable_differences(self) -> Array:
+        return usable_equations(self._usable, system=False)
+
+    @property
+    def _response(self) -> Array:
+        return np.where(self._usable, super()._response, np.nan)
 
     def _declare(
         self, terms: Mapping[str, list[str]], predetermined: Any, endogenous: Any, uncorrelated: Any
@@ -142,21 +186,38 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         """A dummy for each fitted period but the first, unless nothing else sets the level."""
         first = int(bool(self._constant_names) or not self.system)
         fitted = list(enumerate(self._layout.periods[self._initial :]))
+        fitted = [(t, label) for t, label in fitted if self._usable[t].any()]
         wanted = fitted[first:] if self.effects == "twoways" else []
+        linked = self._usable_differences.sum(axis=1)
+        if not self.system and (unlinked := [label for t, label in wanted if not linked[t - 1]]):
+            raise ValueError(
+                f"The gaps leave no difference that ends in {some(unlinked)}, so the time effects "
+                "before and after cannot be compared. Use the periods on one side, or system=True."
+            )
         self._dummies = {f"time[{str(label).removesuffix(' 00:00:00')}]": t for t, label in wanted}
         self._terms["time effects"] = list(self._dummies)
 
     def _check_differences(self) -> None:
         names = [n for n, (series, _) in self._sources.items() if series not in self._uncorrelated]
         given = [name for name in names if not self._is_response(self._sources[name][0])]
-        if steady := [name for name in given if not np.ptp(self._column(name), axis=0).any()]:
+        if steady := [name for name in given if not self._differences(self._column(name)).any()]:
             raise ValueError(
                 f"Differencing removes {some(steady)}: a regressor that is constant over time in "
                 "the fitted periods cannot be told from the entity effects. Leave it out or, if it "
                 "is uncorrelated with them, use system=True and list it in uncorrelated=. For time "
                 "dummies use effects='twoways' instead."
             )
-        self._check_identified(names)
+        if self._layout.is_balanced:
+            self._check_identified(names)
+            return
+        linked = self._usable_differences.sum(axis=1)
+        names = [name for name, t in self._dummies.items() if t and linked[t - 1]] + names
+        grid = np.stack([*map(self._column, names), self._response], axis=-1)
+        check_differences(self._differences(grid), names, self.endog_names)
+
+    def _differences(self, grid: Array) -> Array:
+        """A row for each first difference that the panel has."""
+        return np.diff(grid, axis=0)[self._usable_differences]
 
     def _column(self, name: str) -> Array:
         if name not in self._dummies:
@@ -193,13 +254,16 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
                 exogenous[lag_name(name), lag] = self._spatial_lag(grid)
         differenced = list(exogenous.values())
         (in_levels if self.system else differenced).extend(map(self._column, self._dummies))
-        return build_instruments(
+        instruments = build_instruments(
             list(lagged.values()),
             differenced,
             in_levels if self.system else None,
             self._initial,
             self._instrument_lags,
         )
+        if self._layout.is_balanced:
+            return instruments
+        return instruments.within(usable_equations(self._usable, self.system))
 
     def _filter(self, lam: float, grid: Array) -> Array:
         return grid - lam * self._spatial_lag(grid) if lam else grid
@@ -211,13 +275,13 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
 
     def _innovations(self, params: Array) -> Array:
         resid = self._level_residuals(params)
-        return self._filter(float(self._parameter(params, "lambda")), resid - resid.mean(axis=0))
+        return self._filter(float(self._parameter(params, "lambda")), resid - entity_means(resid))
 
     def _effects(self, params: Array) -> tuple[Array, Array]:
         by_period = np.zeros(self._n_fitted)
         for name, period in self._dummies.items():
             by_period[period] = self._parameter(params, name)
-        return self._level_residuals(params).mean(axis=0), by_period
+        return entity_means(self._level_residuals(params)), by_period
 
     def momcond(self, params: Any) -> Array:
         """The moment conditions, a row for each entity in the order of ``w``.
@@ -228,7 +292,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         params = self._checked_params(params)
         lam = float(self._parameter(params, "lambda"))
         errors = equations_of(self._filter(lam, self._level_residuals(params)), self.system)
-        moments = self._filtered_instruments(lam).by_entity(errors)
+        moments = self._filtered_instruments(lam).by_entity(np.nan_to_num(errors))
         if not self._error:
             return moments
         innovations = self._innovations(params)
@@ -240,6 +304,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         *,
         steps: int = 1,
         cov_type: str = "robust",
+        cov_kwds: Mapping[str, object] | None = None,
         first_step: str = "arellano-bond",
         moments: str = "initial",
         use_t: bool = False,
@@ -251,9 +316,12 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         ----------
         steps : {1, 2}
             Whether each Arellano-Bond fit is repeated with the weights that its residuals imply.
-        cov_type : {"robust", "nonrobust"}
+        cov_type : {"robust", "nonrobust", "cluster"}
             "robust" allows each entity its own variances; for two steps it includes Windmeijer's
-            correction.
+            correction. "cluster" is the same times G / (G - 1), for G clusters.
+        cov_kwds : dict, optional
+            For "cluster": ``groups``, the name of a column or a value for each row, if the
+            clusters are groups of entities. The second step's weights and the tests use them too.
         first_step : {"arellano-bond", "2sls"}
             Weight the moments by (Z'HZ)^-1, where H is the covariance of differenced independent
             errors, or by (Z'Z)^-1.
@@ -275,17 +343,20 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
                 "steps counts the GMM weightings and is 1 or 2. The three-step estimator is "
                 "spatial='error', the default, with either."
             )
-        covariance = self._covariance(cov_type)
-        robust = isinstance(covariance, EntityRobust)
+        covariance = self._covariance(cov_type, cov_kwds=cov_kwds)
+        if isinstance(covariance, WholeEntities):
+            covariance.count_only(self._usable.sum(axis=0) > 0)
+            if self._error:
+                covariance.check_bias(self._layout, ["lambda"])
         check_option("first_step", first_step, ("arellano-bond", "2sls"))
         check_option("moments", moments, ("initial", "full"))
-        if self.system and steps == 1 and not robust:
+        if self.system and steps == 1 and isinstance(covariance, Nonrobust):
             raise ValueError(
                 "One-step system GMM has no nonrobust covariance, because the errors in levels "
                 "hold the entity effects. Use cov_type='robust', or steps=2."
             )
         with progress_bar(disp, type(self).__name__) as tick:
-            found = fit_in_steps(self, steps, robust, first_step == "2sls", moments, tick)
+            found = fit_in_steps(self, steps, covariance, first_step == "2sls", moments, tick)
         options = {"steps": steps, "first_step": first_step, "moments": moments, "use_t": use_t}
         results = DynamicGMMResults(self, found, covariance, options)
         for caveat in results._caveats():

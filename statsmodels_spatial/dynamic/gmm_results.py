@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count
+from .._checks import check_count, some
 from ..base.gmm import SpatialGMMResults
 from ..base.results import Facts, Options
 from ..estimation.covariance import Covariance
@@ -93,8 +93,8 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
             )
         if np.isnan(statistic := self._autocorrelation[order - 1]):
             raise ValueError(
-                f"The estimated variance of the AR({order}) statistic is negative, which can "
-                "happen with few entities. Use fewer instruments, or cov_type='robust'."
+                f"The estimated variance of the AR({order}) statistic is not positive, which can "
+                "happen with gaps or few entities. Use fewer instruments, or cov_type='robust'."
             )
         null = f"the differenced errors have no autocorrelation of order {order}"
         return HypothesisTest._normal(f"Arellano-Bond AR({order}) test", null, statistic)
@@ -124,6 +124,8 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
         1 - ``alpha``.
         """
         summary, steps = super().summary(yname, xname, title, alpha), self.step_estimates
+        if not self.model._layout.has_weights:
+            del summary.tables[2:]
         if steps.shape[1] > 1:
             names = steps.index if xname is None else [*xname, *steps.index[-2:]]
             rows = [
@@ -154,15 +156,19 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
     def _caveats(self) -> list[str]:
         """What the fit warns of, and the summary repeats."""
         model, problems = self.model, []
-        if self.n_instruments > model.w.n:
+        count, units = int(model._usable.any(axis=0).sum()), "entities"
+        if "n_groups" in self.cov_kwds:
+            count, units = self.df_resid_inference + 1, "clusters"
+        if self.n_instruments > count:
             problems.append(
-                f"There are more instruments ({self.n_instruments:,}) than entities "
-                f"({model.w.n:,}), which biases the estimates and takes the power out of Hansen's "
-                "test. Use collapse=True or instrument_lags=, or DynamicPanelLag for a long panel."
+                f"There are more instruments ({self.n_instruments:,}) than {units} ({count:,}), "
+                "which biases the estimates and takes the power out of Hansen's test. Use "
+                "collapse=True or instrument_lags=, or DynamicPanelLag for a long panel."
             )
             if self._fit_options["steps"] == 2:
                 problems[-1] += " The second step's weights are singular, so prefer steps=1."
-        if not model._operator.contains(rho := float(model._parameter(self.params, "rho"))):
+        rho = float(model._parameter(self.params, "rho"))
+        if model._lag and not model._operator.contains(rho):
             problems.append(
                 f"{model._operator.describe('rho', rho)}, so there are no impacts or "
                 "predictions. Check the specification and the strength of the instruments."
@@ -171,6 +177,14 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
 
     def _notes(self) -> list[str]:
         notes = self._caveats() + super()._notes()
-        if self._fit_options["steps"] == 2 and self.cov_type == "robust":
+        if self._fit_options["steps"] == 2 and self.cov_type != "nonrobust":
             notes.append("Standard errors have Windmeijer's correction.")
+        if not (panel := self.model._layout).is_balanced:
+            counts = panel.present.sum(axis=0)
+            notes.append(
+                f"The panel is unbalanced, with {counts.min()} to {counts.max()} periods for an "
+                "entity. Equations that would reach across a gap are left out."
+            )
+            if unused := panel.entities[~self.model._usable.any(axis=0)].tolist():
+                notes[-1] += f" That leaves none for {some(unused)}."
         return notes

@@ -6,7 +6,7 @@ coefficient, at whatever lag in time, is divided by 1 - tau.
 
 import numpy as np
 
-from .._checks import check_option
+from .._checks import check_count, check_option
 from .._threads import one_blas_thread
 from .._typing import Array, Seed
 from ..formula.text import lag_name
@@ -19,6 +19,7 @@ from ..postestimation.impacts import (
     simulated_impacts,
 )
 from ..postestimation.request import ImpactsRequest
+from .long_run import LongRunImpacts
 from .model import DynamicPanel
 
 
@@ -47,6 +48,11 @@ class _StaticForm:
     def jacobian(self, params: Array) -> Array:
         return (self._sums + np.outer(self(params), self._tau)) / (1 - params @ self._tau)
 
+    def undivided(self, params: Array, cov: Array) -> tuple[Array, Array]:
+        """The numerators and then 1 - tau, with their covariance."""
+        slopes = np.vstack([self._sums, -self._tau])
+        return np.append(self._sums @ params, 1 - params @ self._tau), slopes @ cov @ slopes.T
+
 
 @one_blas_thread
 def dynamic_impacts(
@@ -55,11 +61,16 @@ def dynamic_impacts(
     cov: Array,
     request: ImpactsRequest,
     horizon: str,
-    simulation: tuple[int, Seed] | None,
+    method: str | None,
+    simulation: tuple[int, Seed],
     df: float | None,
 ) -> Impacts:
     """The impacts of a ``DynamicPanel``; ``simulation`` has a count of draws and their source."""
     check_option("horizon", horizon, ("short", "long"))
+    check_option("method", method, ("delta", "simulation", "fieller", None))
+    check_count("draws", simulation[0], 2)
+    if method == "fieller" and horizon == "short":
+        raise ValueError("method='fieller' is for horizon='long'. Use 'delta' or 'simulation'.")
     model._check_rho(float(model._parameter(params, "rho")))
     long_run, operator = horizon == "long", model._operator
     if long_run and not model._has_roots_below(params, 1):
@@ -79,7 +90,7 @@ def dynamic_impacts(
     slopes = static.jacobian(params)
     estimates, errors = delta_impacts(changes, static(params), slopes @ cov @ slopes.T, -1)
     simulated, notes = None, list(changes.notes)
-    if simulation:
+    if method == "simulation":
 
         def admissible(rows: Array) -> Array:
             kept = inside_interval(operator, model._parameter(rows, "rho"))
@@ -94,4 +105,7 @@ def dynamic_impacts(
         if long_run:
             notes.append("Draws of an unstable process are left out.")
     title = f"{horizon.title()}-run impacts"
-    return Impacts(changes.index, estimates, errors, simulated, title, notes, df)
+    found = Impacts(changes.index, estimates, errors, simulated, title, notes, df)
+    if long_run and method in ("fieller", None):
+        return LongRunImpacts(found, changes, *static.undivided(params, cov))
+    return found

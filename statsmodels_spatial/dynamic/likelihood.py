@@ -15,8 +15,8 @@ class WithinLikelihood(RegressionLikelihood):
     """``grid`` is indexed by fitted period, entity and column: the regressors, W y and y."""
 
     def __init__(self, grid: Array, fixed: FixedEffects, operator: Operator) -> None:
-        self._within, self._fixed = fixed.remove(grid), fixed
-        rows = as_rows(self._within)
+        self.within, self._fixed = fixed.remove(grid), fixed
+        rows = as_rows(self.within)
         super().__init__(Likelihood(rows, None, True, len(rows)), [operator], len(grid))
 
     def information_root(self, params: Array) -> Array:
@@ -26,8 +26,8 @@ class WithinLikelihood(RegressionLikelihood):
     def information_given(self, params: Array, scale: float, periods: int) -> Array:
         """``information_root`` for another variance, and number of independent periods."""
         operator = self.operators[0]
-        spread = operator.solve(params[-1], (self._within @ np.append(-params, 1)).T).T
-        slopes = as_rows(self._within)[:, :-1].copy()
+        spread = operator.solve(params[-1], (self.within @ np.append(-params, 1)).T).T
+        slopes = as_rows(self.within)[:, :-1].copy()
         slopes[:, -1] -= self._fixed.remove(lag_grid(operator.matrix, spread)).ravel()
         forms = ScoreForms(self.operators, params[-1:])
         traces, products = periods * forms.traces(), periods * forms.trace_products()

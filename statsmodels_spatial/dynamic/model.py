@@ -15,11 +15,13 @@ from ..base.model import SpatialModel
 from ..base.specification import PanelFacts, Specification
 from ..data import exogeneity, likeness, regressors
 from ..data.fixed_effects import FixedEffects
+from ..data.layout import Layout
 from ..data.panel_layout import Panel, lag_grid
 from ..data.periods import check_periods
 from ..data.source import Source, Variables
 from ..formula.expressions import same_values
 from ..formula.text import lag_name
+from .period_dummies import period_dummies
 from .stability import largest_roots, outer_eigenvalues
 from .terms import UNLAGGED, TimeLags, time_lag_name, without_time_lag
 
@@ -68,6 +70,7 @@ class DynamicPanel(SpatialModel):
     _initial: int
     effects: str
     _takes_endogenous = True
+    _has_period_dummies = False  # among the regressors that the caller gave
 
     def _prepare_lags(
         self, source: Source, panel: Panel, lags: TimeLags, effects: str, durbin: Any, missing: str
@@ -92,6 +95,19 @@ class DynamicPanel(SpatialModel):
         if self._lag:
             self._sources["rho"] = (lag_name(y), 0)
         return exog_terms
+
+    def _complete_rows(
+        self, source: Source, layout: Layout, missing: str, extras: Mapping[str, object]
+    ) -> tuple[Variables, str]:
+        """A dummy for every period is too many for the fitted ones, so the effects take over."""
+        assert isinstance(layout, Panel)
+        variables, dropped = super()._complete_rows(source, layout, missing, extras)
+        if dummies := period_dummies(variables.exog, layout):
+            self.effects, self._has_period_dummies = "twoways", True
+            variables.exog = variables.exog.drop(columns=dummies)
+            left = {t: [n for n in ns if n not in dummies] for t, ns in variables.terms.items()}
+            variables.terms = {term: names for term, names in left.items() if names}
+        return variables, dropped
 
     def _regressor_lags(
         self, variables: Variables, lags: TimeLags, durbin: Any
@@ -201,6 +217,17 @@ class DynamicPanel(SpatialModel):
         return FixedEffects.named(self.effects)
 
     @property
+    def _absorbed(self) -> FixedEffects:
+        """The fixed effects, with any that the regressors span."""
+        return FixedEffects.named("twoways" if self._has_period_dummies else self.effects)
+
+    @property
+    def _is_spatial(self) -> bool:
+        return bool(
+            self._spatial_names or self._has_neighbours_response or self._columns.spatial_lags
+        )
+
+    @property
     def _n_fitted(self) -> int:
         return self._layout.n_periods - self._initial
 
@@ -295,17 +322,21 @@ class DynamicPanel(SpatialModel):
     def _run(self, params: Array, history: Array, inputs: Array, which: str = "dynamic") -> Array:
         """The response in the periods of ``inputs``, which follow the initial ones of ``history``.
 
-        "dynamic" feeds its own results back; the other kinds take every lag from ``history``.
+        "dynamic" feeds its own results back, and starts again from ``history`` after a gap. The
+        other kinds take every lag from ``history``.
         """
         rho, lags = float(self._parameter(params, "rho")), self._response_lags(params)
         self._check_rho(rho)
         path = np.concatenate([history[: self._initial], inputs])
-        past = path if which == "dynamic" else history
+        past = np.full(path.shape, np.nan)
+        past[: len(history)] = history
         for t in range(self._initial, len(path)):
             own, neighbours = lags[:, ::-1] @ past[t - lags.shape[1] : t]
-            path[t] += own + self.w._matrix @ neighbours
+            path[t] += own + self.w._matrix @ neighbours if self._has_neighbours_response else own
             if which != "trend":
                 path[t] = self._operator.solve(rho, path[t])
+            if which == "dynamic":
+                past[t] = np.where(np.isnan(path[t]), past[t], path[t])
         return path[self._initial :]
 
     def _check_rho(self, rho: float) -> None:

@@ -1,13 +1,14 @@
 """The time-space dynamic panel by quasi-maximum likelihood."""
 
-from dataclasses import replace
+import copy
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_bias_correction, check_flags
+from .._checks import check_bias_correction, check_flags, check_option
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gaussian import NORMAL, GaussianModel, GaussianResults
@@ -15,22 +16,31 @@ from ..base.results import Facts, Options
 from ..base.specification import Specification
 from ..data.panel_layout import Panel
 from ..data.source import as_source
-from ..estimation.covariance import Covariance
-from ..estimation.estimate import Estimate
-from ..estimation.likelihood import (
-    covariance_from_root,
+from ..estimation.covariance import (
+    Covariance,
+    DriscollKraay,
+    Nonrobust,
+    Observed,
+    choose_covariance,
 )
+from ..estimation.estimate import Estimate
 from ..output.tables import number
-from .bias import correct_bias
+from .clusters import WholeEntities
+from .estimators import by_adjusted_scores, by_likelihood, check_adjustable
 from .likelihood import WithinLikelihood
 from .model import PARAMETERS_DOC, DynamicPanel
 from .results import DynamicResults
 from .terms import take_time_lags
 
+_NO_GAPS = (
+    "Fill them in, leave out those periods, or pass missing='drop' to leave out the incomplete "
+    "entities. DynamicPanelGMM takes gaps in a model without spatial terms."
+)
+
 
 class DynamicPanelLag(DynamicPanel, GaussianModel):
     __doc__ = (
-        """A dynamic panel with many periods, by quasi-maximum likelihood with fixed effects.
+        """A dynamic panel with fixed effects, by quasi-maximum likelihood or its adjusted scores.
 
     y_t = rho W y_t + tau y_{t-1} + eta W y_{t-1} + X_t b + effects + e_t."""
         + PARAMETERS_DOC
@@ -41,10 +51,11 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
 
     References
     ----------
-    Yu, de Jong and Lee (2008); Lee and Yu (2010).
+    Yu, de Jong and Lee (2008); Lee and Yu (2010); Yang (2018).
     """
     )
     _spatial_names = ("rho",)
+    _covariances = (Nonrobust, Observed, WholeEntities, DriscollKraay)
 
     def __init__(
         self,
@@ -65,7 +76,16 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
         source = as_source(endog, exog)
         lags = take_time_lags(source)
         lags.response = _chosen_lags(lags.response, time_lag, space_time_lag)
-        panel = Panel(source, w, entity, time, standardize, missing)
+        if missing in ("absent", "latent"):
+            raise ValueError(f"DynamicPanelLag does not take missing={missing!r}. {_NO_GAPS}")
+        panel = Panel(
+            source, w, entity, time, standardize, "drop" if missing == "drop" else "absent"
+        )
+        if not panel.is_balanced:
+            raise ValueError(
+                f"The panel is unbalanced: it has no rows for {panel.absent_pairs}. "
+                f"DynamicPanelLag takes no gaps. {_NO_GAPS}"
+            )
         self._prepare_lags(source, panel, lags, effects, durbin, missing)
         self._check_length(2, "removing the effects needs")
         self.nobs = panel.n_entities * self._n_fitted
@@ -73,6 +93,8 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
         self.df_resid -= self._fixed.count(self._n_fitted, panel.n_entities)
         self._check_identified(self._linear_names)
         self._check_exogenous()
+        if self._fixed.with_dummies(self._regressors) != self._fixed:
+            self._has_period_dummies = True  # few enough to keep their coefficients
 
     def _specify(self) -> Specification:
         likelihood = (NORMAL, "given", self._initial, self.effects)
@@ -90,22 +112,29 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
         resid = self._level_residuals(params)
         return resid.mean(axis=0), (resid.mean(axis=1) - resid.mean()) * self._fixed.time
 
-    def _corrected(self, estimate: Estimate) -> Estimate:
-        params, scale = correct_bias(self, estimate.params, estimate.scale, estimate.cov)
-        expansion = self._operator.expansion(params[-1])
-        self._operator.remember(expansion)
-        likelihood, periods = self._likelihood, self._n_fitted
-        cov = covariance_from_root(likelihood.information_given(params, scale, periods - 1))
-        llf = likelihood.value(params) + periods * expansion.logdet
-        return replace(estimate, params=params, cov=cov, scale=scale, llf=llf)
+    def _covariance(self, cov_type: str, **options: object) -> Covariance:
+        layout = self._layout
+        if cov_type == DriscollKraay.name:  # it counts the periods that have scores
+            layout = copy.copy(layout)
+            layout.periods = layout.periods[self._initial :]
+        covariance = choose_covariance(self._covariances, cov_type, layout, options)
+        if isinstance(covariance, WholeEntities) and covariance.clusters.count < self.w.n:
+            raise ValueError(
+                "DynamicPanelLag clusters only by entity, because errors that entities share would "
+                "bias its estimates. Leave out groups, or use DynamicPanelGMM with spatial='lag'."
+            )
+        return covariance
 
     @one_blas_thread
     def fit(  # type: ignore[override]
         self,
         start_params: Any = None,
         *,
+        method: str = "qml",
         bias_correction: bool = True,
-        cov_type: str = "nonrobust",
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, object] | None = None,
+        maxlags: int | None = None,
         use_t: bool = False,
         exact: bool = False,
         maxiter: int = 100,
@@ -117,11 +146,20 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
         ----------
         start_params : array_like, optional
             Climb from here. By default the whole interval of rho is searched.
+        method : {"qml", "aqs"}
+            "qml" corrects the maximum by formulas for many periods, and warns if there are too
+            few. "aqs" solves Yang's adjusted quasi scores, which suit any number of periods.
         bias_correction : bool
             Subtract the bias of order 1 / T that entity effects cause and, with time effects, that
-            of order 1 / N.
-        cov_type : {"nonrobust"}
-            The inverse of the expected information.
+            of order 1 / N. False is only for "qml".
+        cov_type : {"nonrobust", "observed", "cluster", "driscoll-kraay"}, optional
+            The inverse of the expected or observed information; a sandwich that allows each entity
+            its own variance; or one for many periods that allows correlation between entities.
+            The default is "nonrobust" for "qml" and "cluster" for "aqs", which needs a sandwich.
+        cov_kwds : dict, optional
+            ``use_correction`` for "cluster", and ``maxlags`` for "driscoll-kraay".
+        maxlags : int, optional
+            The lags of Driscoll and Kraay's estimate. The default is 4 (T / 100)^(2/9).
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
         exact : bool
@@ -135,12 +173,20 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
         -------
         DynamicLagResults
         """
+        check_option("method", method, ("qml", "aqs"))
         check_bias_correction(bias_correction)
-        covariance = self._covariance(cov_type)
-        estimate = self._maximize(start_params, covariance, exact, maxiter, disp)
-        if bias_correction:
-            estimate = self._corrected(estimate)
+        if cov_type is None:
+            cov_type = "cluster" if method == "aqs" else "nonrobust"
+        covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)
+        if method == "aqs":
+            check_adjustable(bias_correction, covariance)
+        estimate = self._maximize(start_params, Nonrobust(self._layout, {}), exact, maxiter, disp)
+        if method == "qml":
+            estimate = by_likelihood(self, estimate, covariance, bias_correction)
+        else:
+            estimate = by_adjusted_scores(self, estimate, covariance, maxiter, disp)
         options = {
+            "method": method,
             "bias_correction": bias_correction,
             "use_t": use_t,
             "exact": exact,
@@ -195,6 +241,8 @@ class DynamicLagResults(GaussianResults, DynamicResults):
     ) -> None:
         super().__init__(model, estimate, covariance, options)
         self._method = "QML" if self._is_maximum else "Bias-corrected QML"
+        if options["method"] == "aqs":
+            self._method = "Adjusted quasi scores"
 
     @property
     def _is_maximum(self) -> bool:

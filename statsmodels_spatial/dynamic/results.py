@@ -15,7 +15,7 @@ from ..data.periods import future_codes
 from ..estimation.covariance import Covariance
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
-from ..postestimation.impacts import Impacts, check_impact_options, delta_errors
+from ..postestimation.impacts import Impacts, delta_errors
 from ..postestimation.request import At
 from ..weights.ids import locate_all
 from ..weights.matching import NO_INDEX
@@ -49,7 +49,7 @@ class DynamicResults(SpatialResults):
 
     @cache_readonly
     def resid(self) -> Array:
-        """The innovations e; NaN in the initial periods, which only supply lags."""
+        """The innovations e; NaN in rows that only supply lags, as the initial periods do."""
         return self.model._rows(self.model._innovations(self.params))
 
     @cache_readonly
@@ -107,7 +107,7 @@ class DynamicResults(SpatialResults):
 
     def impacts(
         self,
-        method: str = "delta",
+        method: str | None = None,
         *,
         horizon: str = "short",
         by: str | None = None,
@@ -119,8 +119,10 @@ class DynamicResults(SpatialResults):
 
         Parameters
         ----------
-        method : {"delta", "simulation"}
-            How to get standard errors and intervals. The estimates are the same for both.
+        method : {"delta", "simulation", "fieller"}, optional
+            How to get standard errors and intervals. The estimates are the same for all. The
+            default is "delta" in the short run. In the long run it is "fieller", which has the
+            same standard errors, and intervals that allow for the nearness of a unit root.
         horizon : {"short", "long"}
             The effect in the period of the change, or the limit of the effect of a lasting
             change. The second exists only if the process is stable.
@@ -141,11 +143,9 @@ class DynamicResults(SpatialResults):
         -------
         Impacts
         """
-        check_impact_options(method, draws)
-        request = self.model._requested_impacts(by, at)
-        simulation = (draws, rng) if method == "simulation" else None
+        request, cov = self.model._requested_impacts(by, at), self.cov_params()
         return dynamic_impacts(
-            self.model, self.params, self.cov_params(), request, horizon, simulation, self._t_df
+            self.model, self.params, cov, request, horizon, method, (draws, rng), self._t_df
         )
 
     def predict(
@@ -199,7 +199,7 @@ class DynamicResults(SpatialResults):
         """
         model, table = self.model, self.model._columns.new_table(exog)
         n, cells = model.w.n, self._future_cells(table, entity, time)
-        count = len(cells) // n
+        count, order = int(cells.max()) // n + 1, np.argsort(cells)
         effects = np.asarray(self._effects[1][-1] if time_effects is None else time_effects, float)
         if effects.shape not in ((), (count,)) or not np.isfinite(effects).all():
             raise ValueError(
@@ -210,10 +210,16 @@ class DynamicResults(SpatialResults):
         def lag(values: Array) -> Array:
             return model._spatial_lag(values.reshape(count, n, -1)).reshape(values.shape)
 
-        design = model._columns.evaluate(table.iloc[np.argsort(cells)], lag)
+        design = np.full((count * n, len(model.exog_names)), np.nan)
+        design[cells[order]] = model._columns.evaluate(table.iloc[order], lag)
         grid = np.concatenate([self._recent_exog, design.reshape(count, n, design.shape[1])])
         inputs = model._exog_part(self.params, grid) + self._effects[0] + effects.reshape(-1, 1)
         values = model._run(self.params, self._history[-model._initial :], inputs).ravel()[cells]
+        if lacking := model._layout.entities[np.unique(cells[np.isnan(values)] % n)].tolist():
+            raise ValueError(
+                f"There is no forecast for {some(lacking)}: an entity needs an estimated effect, "
+                "and rows in the periods just before. Leave them out of the future data."
+            )
         if table.index.name == NO_INDEX:
             return values
         return pd.Series(values, table.index, name=model.endog_names)
@@ -231,10 +237,12 @@ class DynamicResults(SpatialResults):
         steps = future_codes(panel.periods, times)
         cells = steps * panel.n_entities + units
         counts = np.bincount(cells, minlength=(steps.max() + 1) * panel.n_entities)
-        if (counts != 1).any():
-            wrong = panel.entities[np.unique(np.flatnonzero(counts != 1) % panel.n_entities)]
+        # Without spatial terms each entity is on its own, and may be left out.
+        is_wrong = (counts != 1) if self.model._is_spatial else (counts > 1)
+        if is_wrong.any():
+            wrong = panel.entities[np.unique(np.flatnonzero(is_wrong) % panel.n_entities)]
             raise ValueError(
-                "A forecast for one entity depends on the others, so the future data needs "
+                "A forecast for one entity can depend on the others, so the future data needs "
                 f"exactly one row for each entity in each period. Check {some(wrong)}."
             )
         return cells
@@ -247,6 +255,7 @@ class DynamicResults(SpatialResults):
         inputs = model._exog_part(self.params, model._layout.to_grid(model.exog))
         inputs += errors + self._effects[0] + self._effects[1][:, None]
         path = model._run(self.params, self._history, inputs)
+        path = np.where(np.isnan(path), self._history[model._initial :], path)
         return model._layout.from_grid(np.concatenate([self._history[: model._initial], path]))
 
     def _sample_facts(self) -> Facts:
@@ -256,10 +265,16 @@ class DynamicResults(SpatialResults):
             ("Effects", self.model.effects),
             ("No. Entities", f"{panel.n_entities}"),
             ("No. Periods", f"{self.model._n_fitted} + {self.model._initial} initial"),
+            ("Periods", panel.span),
         ]
 
     def _notes(self) -> list[str]:
         notes = super()._notes()
+        if self.model._has_period_dummies:
+            notes.append(
+                "The regressors hold a full set of dummies for the periods, which count as time "
+                "effects, as with effects='twoways'."
+            )
         if not self.is_stable:
             notes.append("The estimated process is not stable, so it has no long-run impacts.")
         return notes

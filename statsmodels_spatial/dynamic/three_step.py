@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._typing import Array
+from ..estimation.clusters import Clusters
+from ..estimation.covariance import Covariance, Nonrobust
 from ..estimation.estimate import Estimate
 from ..estimation.kkp import ErrorComponents, kkp_estimate
 from .arellano_bond import ArellanoBond
+from .clusters import WholeEntities
+from .gaps import entity_means
 
 if TYPE_CHECKING:
     from .gmm import DynamicPanelGMM
@@ -34,17 +38,21 @@ class ThreeStepFit:
 def fit_in_steps(
     model: DynamicPanelGMM,
     steps: int,
-    robust: bool,
+    covariance: Covariance,
     two_stage: bool,
     moments: str,
     tick: Callable[[], object],
 ) -> ThreeStepFit:
     """Fit a ``DynamicPanelGMM``; without spatial errors the first step is all there is."""
+    clusters, correction = Clusters(np.arange(model.w.n)), 1.0
+    if isinstance(covariance, WholeEntities):
+        clusters, correction = Clusters(covariance.of_entity), covariance.correction
 
     def problem(lam: float) -> ArellanoBond:
         tick()
         y, x = model._filter(lam, model._response), model._filter(lam, model._regressors)
-        return ArellanoBond(y, x, model._filtered_instruments(lam), model.system, two_stage)
+        z = model._filtered_instruments(lam)
+        return ArellanoBond(y, x, z, model.system, two_stage, clusters)
 
     def components(coefficients: Array) -> ErrorComponents:
         resid = model._level_residuals(coefficients)
@@ -61,8 +69,9 @@ def fit_in_steps(
         params = last.step(steps).params
         if errors.at_edge:
             break
-    cov = last.covariance(steps, robust)
+    cov = last.covariance(steps, robust=not isinstance(covariance, Nonrobust))
     tests = last.n_moments, last.hansen(steps), last.autocorrelation(steps, cov)
+    cov = correction * cov
     if errors is None:
         scale, effect_variance = _variances(model, first)
         return ThreeStepFit(Estimate(params, cov, scale), first, effect_variance, *tests)
@@ -81,8 +90,10 @@ def fit_in_steps(
 def _variances(model: DynamicPanelGMM, params: Array) -> tuple[float, float]:
     """The variances of the innovations and of the effects, within and between entities."""
     resid = model._level_residuals(params)
-    scale = float(resid.var(axis=0, ddof=1).mean())
-    return scale, max(float(resid.mean(axis=0).var()) - scale / len(resid), 0.0)
+    means, counts = entity_means(resid), model._usable.sum(axis=0)
+    used = counts > 0
+    scale = float(np.nansum((resid - means) ** 2) / np.sum(counts[used] - 1))
+    return scale, max(float(means[used].var() - scale * np.mean(1 / counts[used])), 0.0)
 
 
 def _sensitive_columns(model: DynamicPanelGMM) -> list[int]:

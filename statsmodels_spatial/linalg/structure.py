@@ -30,7 +30,7 @@ class Structure:
             matrix = _permuted(matrix, self.order)
         self.matrix = matrix
         self.transposed = matrix.T.tocsr()
-        self.bound = norm_bound(matrix)
+        self.bound = norm_bound(matrix) or 1.0  # a model without weights has no links
         self.scale = _symmetrizing_scale(matrix, self.transposed)
 
     @cached_property
@@ -85,14 +85,14 @@ def _symmetrizing_scale(matrix: Sparse, transposed: Sparse) -> Array | None:
     ):
         return None
     ratio = matrix.data / transposed.data
-    if ratio.min() <= 0:
+    if (ratio <= 0).any():
         return None
     rows = row_of_entries(matrix)
 
     def fits(d: Array) -> bool:
         return bool(np.abs(ratio * d[rows] / d[matrix.indices] - 1).max() < 1e-11)
 
-    if np.abs(ratio - 1).max() < 1e-13:
+    if np.abs(ratio - 1).max(initial=0) < 1e-13:
         return np.ones(matrix.shape[0])
     degrees = np.maximum(np.diff(matrix.indptr), 1.0)
     if fits(degrees):

@@ -157,6 +157,7 @@ class _Rows:
 
     def _averages(self, effect: Effect) -> dict[int, tuple[Sparse, Array]]:
         n, periods = self._rows.shape[1], range(len(self._rows))
+        counts = np.sum(self._rows >= 0, axis=1)
         found: dict[int, tuple[Sparse, Array]] = {}
         for move, sign in zip(effect.moves, (1, -1), strict=False):
             for period, rows in enumerate(self._rows):
@@ -164,7 +165,7 @@ class _Rows:
                 changes = move.everywhere(rows, jacobians)
                 for slot, (j, part) in enumerate(self._slots):
                     if period in periods[part] and (j in jacobians or j in changes):
-                        share = sign / len(periods[part])
+                        share = sign * n / counts[part].sum()
                         matrix, change = found.get(slot, (sparse.csr_array((n, n)), np.zeros(n)))
                         matrix = matrix + share * jacobians.get(j, 0)
                         found[slot] = matrix, change + share * changes.get(j, 0)

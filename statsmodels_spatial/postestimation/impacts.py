@@ -32,7 +32,7 @@ class Impacts(Summarizable):
     direct_se, indirect_se, total_se : Series
         Standard errors.
     method : str
-        "delta" or "simulation".
+        "delta", "simulation" or, for the long run of a dynamic panel, "fieller".
     """
 
     _df: float | None = None

@@ -27,9 +27,9 @@ _STEP = 1e-5
 
 
 def period_rows(layout: Layout) -> Array:
-    """For each period, the model's rows in the order of the weights."""
+    """For each period, the model's rows in the order of the weights; -1 where there is none."""
     rows = np.arange(len(layout.rows))
-    return layout.to_grid(rows) if isinstance(layout, Panel) else rows[None]
+    return layout.to_grid(rows, -1).astype(int) if isinstance(layout, Panel) else rows[None]
 
 
 class NoDerivative(Exception):
@@ -48,7 +48,8 @@ class Move:
         """By column: its change in each of one period's ``rows`` when a single region moves."""
         scenario = self.scenario
         w = scenario.columns.layout.weights._matrix
-        found = {at: sparse.diags_array(d[rows], format="csr") for at, d in self.own.items()}
+        own = {at: d[rows] * (rows >= 0) for at, d in self.own.items()}
+        found = {at: sparse.diags_array(d, format="csr") for at, d in own.items()}
         for lag in range(scenario.n_lags):
             if lag in found:
                 lagged = w @ found.pop(lag)
@@ -69,7 +70,7 @@ class Move:
         """By column: its change in ``rows`` when every region moves."""
         if self.result is None:
             return {j: matrix.sum(axis=1) for j, matrix in jacobians.items()}
-        change = self.result[rows] - self.scenario.exog[rows]
+        change = (self.result[rows] - self.scenario.exog[rows]) * (rows >= 0)[:, None]
         return {int(j): change[:, j].copy() for j in np.flatnonzero(change.any(axis=0))}
 
 
