@@ -60,8 +60,7 @@ def lag(data, formula=FORMULA, **options):
 
 def from_arrays(d):
     fit = sms.SLX(d["AHH"], d[["RLS", "MSKN"]], java()[1], ids=d["name"]).fit()
-    assert list(fit.params.index[:2]) == ["RLS", "MSKN"]
-    return fit.predict(d[["MSKN", "RLS"]], ids=d["name"])
+    return fit.predict(d[["RLS", "MSKN"]], ids=d["name"])
 
 
 def hac(d, columns):
@@ -112,6 +111,24 @@ USES = {
 @pytest.mark.parametrize("use", USES)
 def test_every_use(use, convert):
     same(USES[use], java()[0], convert)
+
+
+def test_a_constructor_takes_polars_as_arrays():
+    data = java()[0].assign(const=1.0).rename(columns={"RLS": "x2", "MSKN": "x1"})
+    table, names = pl.from_pandas(data), ["const", "x2", "x1"]
+    y, x, matrix = data["AHH"].to_numpy(), data[names].to_numpy(), W.sparse
+    expected = sms.SLX(y, x, matrix, durbin=["x1"]).fit()
+    fit = sms.SLX(table["AHH"], table[names], matrix, durbin=["x1"]).fit()
+    assert (fit.model.endog_names, fit.model.exog_names) == ("y", ["const", "x1", "x2", "W(x1)"])
+    assert fit.params[-1] == pytest.approx(expected.params[-1])
+    assert fit.predict(table[names])[-1] == pytest.approx(expected.predict()[-1])
+    named = sms.SLX(data["AHH"], data[names], matrix).fit()
+    assert_allclose(named.predict(table[names[::-1]]), named.predict())
+
+
+def test_a_variable_keeps_its_name():
+    table = pl.from_pandas(java()[0])
+    assert sms.local_moran(table["AHH"], W, ids=table["name"], permutations=0).name == "AHH"
 
 
 def test_least_squares_on_polars():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_flags, counted, some
-from .._foreign import as_pandas
+from .._foreign import as_pandas, is_foreign
 from .._typing import Array
 from ..exceptions import MissingDataError
 from ..formula.design import Design, InfiniteRows, Lag, MissingRows
@@ -70,7 +70,12 @@ class DesignMatrix:
     def new_table(self, exog: object, transform: bool = True) -> pd.DataFrame:
         """New regressors as a table whose rows can be matched to regions."""
         check_flags(transform=transform)
-        exog = as_pandas(exog)
+        if is_foreign(exog):
+            table = pd.DataFrame(as_pandas(exog))
+            has_names = self.layout.index.name != NO_INDEX and set(self.given_names) <= set(table)
+            if has_names or (transform and self.design is not None):
+                return table
+            exog = table.to_numpy()
         if isinstance(exog, pd.Series | pd.DataFrame):
             return pd.DataFrame(exog)
         if transform and self.design is not None and not isinstance(exog, np.ndarray | list):

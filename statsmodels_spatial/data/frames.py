@@ -44,9 +44,8 @@ def check_finite(values: pd.DataFrame) -> None:
 
 def numeric_frame(values: Any, argument: str, table: pd.DataFrame, prefix: str) -> pd.DataFrame:
     """A copy of an array argument as named columns of floats, one row for each of ``table``."""
-    has_index = isinstance(values, pd.Series | pd.DataFrame)
-    values = as_pandas(values)
     labelled = isinstance(values, pd.Series | pd.DataFrame)
+    values = as_pandas(values)  # but named as an array is, since programs refer to x1, x2, ...
     if not labelled and np.ndim(values) not in (1, 2):
         raise ValueError(
             f"{argument} must be a vector or a matrix with a row for each observation."
@@ -57,7 +56,7 @@ def numeric_frame(values: Any, argument: str, table: pd.DataFrame, prefix: str) 
             f"The sizes differ: {argument} has {counted(len(frame), 'row')} but the response has "
             f"{len(table):,}."
         )
-    if has_index and table.index.name != NO_INDEX and not frame.index.equals(table.index):
+    if labelled and table.index.name != NO_INDEX and not frame.index.equals(table.index):
         raise ValueError(f"The indices of {argument} and the response differ. Align them first.")
     columns = [plain_values(column) for _, column in frame.items()]
     wrong = [name for name, c in zip(frame, columns, strict=True) if c.dtype.kind not in "iufb"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import some
-from .._foreign import as_pandas, is_foreign
+from .._foreign import as_pandas
 from .._typing import Array
 from ..formula.columns import plain_values, with_pandas_columns
 from ..formula.design import Design, InfiniteRows, Lag, MissingRows, formula_frame
@@ -74,17 +74,18 @@ class ArraySource(Source):
                 "endog is text. To use a formula, call from_formula(formula, data, w=w)."
             )
         labelled = [v for v in (endog, exog) if isinstance(v, pd.Series | pd.DataFrame)]
-        self.is_pandas = bool(labelled) or is_foreign(endog) or is_foreign(exog)
+        self.is_pandas = bool(labelled)
+        is_named = isinstance(endog, pd.Series | pd.DataFrame)
         endog = as_pandas(endog)
         if np.ndim(endog) != 1 and np.shape(endog)[1:] != (1,):
             raise ValueError(f"endog must be one column, but its shape is {np.shape(endog)}.")
-        index = pd.RangeIndex(len(endog), name=None if self.is_pandas else NO_INDEX)
+        index = pd.RangeIndex(len(endog), name=NO_INDEX)
         if labelled and len(labelled[0]) == len(endog):
             index = labelled[0].index
         self.table, self.rows = pd.DataFrame(index=index), np.arange(len(index))
         response = pd.DataFrame(endog).iloc[:, 0]
         values = plain_values(response)
-        name = response.name if isinstance(response.name, str) else "y"
+        name = response.name if is_named and isinstance(response.name, str) else "y"
         self._endog = pd.Series(values, name=name, dtype=values.dtype, copy=True)
         exog = np.empty((len(index), 0)) if exog is None else exog
         self._exog = numeric_frame(exog, "exog", self.table, "x")
