@@ -97,3 +97,18 @@ def test_what_is_not_such_a_table(weights_of):
             weights_of(wrong)
     with pytest.raises(ValueError, match="13 rows but 12 numbered columns beside 'id'"):
         weights_of(pd.concat([0 * frame[:1], frame], ignore_index=True))
+
+
+@pytest.mark.parametrize("ids", IDS)
+def test_ids_that_were_numbered_with_the_weights(weights_of, ids):
+    frame = numbered(MATRIX, IDS[ids], "v{}", 2).rename(columns={"id": "v1"})
+    assert_same(weights_of(frame), MATRIX, IDS[ids])
+    if ids != "shuffled numbers":  # to which the heads 1 to N are matched by name
+        assert_same(sms.Weights(frame.set_axis(range(N + 1), axis=1)), MATRIX, IDS[ids])
+    with pytest.raises(ValueError, match="square|label no row|repeats"):
+        weights_of(frame.drop(columns="v1").set_axis(frame.columns[:-1], axis=1)[:-1])
+
+
+def test_an_emptied_column_of_ids_is_refused(weights_of):
+    with pytest.raises(ValueError, match="square|id"):
+        weights_of(numbered(MATRIX, [None] * N, "{}", 0))

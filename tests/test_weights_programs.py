@@ -84,7 +84,7 @@ def test_other_layouts_of_a_data_set(read):
     assert_same(read("w.dta", dta(links)), FLOWS, NUMBERS)
     with pytest.raises(ValueError, match="20 observations of 4 variables"):
         read("w.dta", dta(pd.DataFrame(np.ones((20, 4)), columns=list("yxzw"))))
-    with pytest.raises(ValueError, match="NaN.*rows of 'Pati'"):
+    with pytest.raises(ValueError, match="missing or infinite weight, from 'Pati'"):
         read("w.dta", dta(imported.replace(0.5, np.nan)))
 
 
@@ -194,6 +194,42 @@ def test_a_list_by_column_has_the_order_of_its_columns(read):
     for ids in (NAMES, CODES, CODES[::-1]):
         rows = [[str(ids[int(i) - 1]), str(ids[int(j) - 1]), str(v)] for i, j, v in triplets(FLOWS)]
         assert_same(read("w.csv", text([["from", "to", "weight"], *rows])), FLOWS, ids)
+
+
+def test_a_link_added_by_hand_leaves_the_order(read):
+    ids = CODES[::-1]
+    rows = [[str(ids[i]), str(ids[j]), str(FLOWS[i, j])] for i, j in np.argwhere(FLOWS)]
+    content = text([["from", "to", "weight"], *rows[1:], rows[0]])
+    assert_same(read("w.csv", content), FLOWS, ids)
+
+
+def test_the_numbers_that_pandas_puts_above_triplets_are_no_link(read):
+    entries = triplets(FLOWS / 4)
+    content = pd.DataFrame(entries).to_csv(index=False)
+    assert_same(read("w.csv", content, binary=False), FLOWS / 4, NUMBERS)
+    with pytest.warns(sms.SpatialWarning, match="may number the columns"):
+        read("w.csv", "0,1,2\n1,2,1\n2,1,1\n2,0,1\n3,1,1\n")
+
+
+def test_an_emptied_column_of_weights_is_refused(read):
+    with pytest.raises(ValueError, match="where a weight belongs"):
+        read("w.csv", "from,to,weight\n1,2,\n2,1,\n2,3,\n3,2,\n")
+
+
+@pytest.mark.parametrize("binary", [None, True])
+def test_missing_values_are_no_links(read, binary):
+    holes = np.where(FLOWS == 0, np.nan, FLOWS)
+    files = {"w.mat": mat(W=holes), "w.dta": dta(pd.DataFrame(holes).add_prefix("m"))}
+    for name, content in files.items():
+        with pytest.raises(ValueError, match="Line 1 has a missing or infinite weight"):
+            read(name, content, binary=binary)
+
+
+def test_codes_with_decimals_come_back_as_they_were_written(tmp_path):
+    tracts, links = [f"{9500 + code}.00" for code in CODES], 1.0 * (FLOWS > 0)
+    for name, form in [("w.gal", None), ("w.gwt", None), ("w.csv", None), ("w.csv", "edges")]:
+        sms.Weights(links, tracts).to_file(tmp_path / name, format=form)
+        assert_same(sms.read_weights(tmp_path / name), links, tracts)
 
 
 def test_matrix_market(read):

@@ -45,6 +45,19 @@ def numbered_block(names: Sequence[str], n: int) -> range | None:
     return None
 
 
+def id_first(names: list[str], first_column: list[str]) -> list[str]:
+    """id, v1, v2 for v1, v2, v3 if the first holds ids, as when Stata imports a bare table."""
+    n = len(first_column)
+    is_one_wider = n > 1 and len(names) == n + 1 and are_numbered(names)
+    if (
+        not is_one_wider
+        or len(set(first_column)) < n
+        or any(map(_FRACTION.fullmatch, first_column))
+    ):
+        return names
+    return ["id", *(names[1:] if names[0][-1] == "0" else names[:-1])]
+
+
 def is_counter_name(name: str) -> bool:
     """Whether ``name`` is what programs and people write above row numbers."""
     return bool(_COUNTER.fullmatch(name))

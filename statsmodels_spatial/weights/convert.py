@@ -14,6 +14,7 @@ from .columns import (
     are_numbered,
     check_no_id_column,
     id_column,
+    id_first,
     named_after,
     numbered_block,
     numbered_units,
@@ -102,6 +103,8 @@ def _indexed_by_id(frame: pd.DataFrame) -> pd.DataFrame:
     """The square part of a table that has a column of ids, and perhaps others, beside it."""
     n, width = frame.shape
     names = [str(name).strip() for name in frame.columns]
+    if width == n + 1 and (renamed := id_first(names, _texts(frame.iloc[:, 0]))) != names:
+        frame, names = frame.set_axis(renamed, axis=1), renamed
     numbered = numbered_block(names, n)
     block = numbered or range(width - n, width)
     if 1 < n < width:

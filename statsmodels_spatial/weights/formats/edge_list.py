@@ -9,7 +9,7 @@ from ..._checks import some, warn
 from ..core import Weights
 from .cells import TITLE_ROWS, Cells, Id
 from .links import Links, from_pairs, place_among, to_pairs
-from .text import is_number, is_word, parse_numbers, quoted
+from .text import is_number, is_word, parse_numbers, quoted, rough_value
 
 _HEADER = ["focal", "neighbor", "weight"]
 _NEIGHBOR = "neighbou?r"
@@ -100,7 +100,7 @@ def read_edge_list(cells: Cells, header: bool | None, decimal: str | None) -> Li
         raise ValueError(f"Line {cells.lines[-1]} is a header, but no links follow it.")
     if names:
         _check_width(body, len(names))
-    links = _links(body, origin, target, value, decimal)
+    links = _links(body, origin, target, value, decimal, is_own=names == _HEADER)
     links.may_be_half = names != _HEADER
     if names != _HEADER and _order_is_arbitrary(links, names):
         place_among(links, links.units.sort_values())
@@ -119,7 +119,7 @@ def _order_is_arbitrary(links: Links, names: list[str]) -> bool:
     if units.max() > len(units) or units.min() < 0:
         return False
     by_column = units[links.columns].is_monotonic_increasing
-    return by_column or not names or _column_named(names, "i|row") is not None
+    return by_column or not names or _column_named(names, "i|row|0") is not None
 
 
 def _weight_column(names: list[str], origin: int, target: int, line: int) -> int | None:
@@ -135,6 +135,14 @@ def _weight_column(names: list[str], origin: int, target: int, line: int) -> int
 
 def _starts_with_header(table: Cells) -> bool:
     first, rest = table.rows[0], table.below(1)
+    if first == ["0", "1", "2"] and 2 not in map(rough_value, rest.column(2)):
+        # pandas heads the columns of an array with these.
+        if 0 not in map(rough_value, rest.column(0) + rest.column(1)):
+            return True
+        warn(
+            f"Line {table.lines[0]} (0, 1, 2) was read as a link, but may number the columns. "
+            "Pass header=True or header=False."
+        )
     if len(first) > 2:
         is_link = is_number(first[0]) and is_number(first[1])  # whose weight may be "NaN"
         return is_word(first[2]) and (not is_link or _column_named(first, _WEIGHT) == 2)
@@ -158,7 +166,9 @@ def _check_width(table: Cells, width: int) -> None:
             )
 
 
-def _links(body: Cells, origin: int, target: int, value: int | None, decimal: str | None) -> Links:
+def _links(
+    body: Cells, origin: int, target: int, value: int | None, decimal: str | None, is_own: bool
+) -> Links:
     origins, targets, lines = body.column(origin), body.column(target), np.array(body.lines)
     texts = ["1"] * len(origins) if value is None else body.column(value)
     if "" in origins:
@@ -174,7 +184,8 @@ def _links(body: Cells, origin: int, target: int, value: int | None, decimal: st
                 "is a note; if it is an island, link it to itself with the weight 0."
             )
         targets[i], texts[i] = origins[i], "0"
-    return from_pairs(origins, targets, parse_numbers(texts, lines, decimal, body.separator), lines)
+    values = parse_numbers(texts, lines, decimal, body.separator)
+    return from_pairs(origins, targets, values, lines, is_own)
 
 
 def edge_rows(weights: Weights) -> Iterator[list[str]]:

@@ -13,6 +13,7 @@ from ..ids import check_unique, locate
 from .links import Links, unique_ids
 from .text import id_texts, quoted
 
+OWN_NAMES = ["unknown", "id"]  # of the map and its column of ids, in the headers written here
 Records = Iterator[tuple[int, list[str]]]
 
 
@@ -23,7 +24,7 @@ def records(lines: list[str]) -> Records:
 
 def header_for(weights: Weights) -> str:
     """The header of a GAL or GWT file, in the form that tells GeoDa and spdep to expect ids."""
-    return f"0 {weights.n} unknown id"
+    return " ".join(["0", str(weights.n), *OWN_NAMES])
 
 
 def announced_size(line: int, words: list[str]) -> int:

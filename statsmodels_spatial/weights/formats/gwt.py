@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from ..core import Weights
-from .gal import announced_size, header_for, records
+from .gal import OWN_NAMES, announced_size, header_for, records
 from .links import LIKE_GEODA, Links, from_pairs, to_pairs
 from .text import is_number, parse_numbers, quoted
 
@@ -17,6 +17,7 @@ def read_gwt(lines: list[str], decimal: str | None) -> Links:
     """The links in the lines of a GWT file."""
     remaining = records(lines)
     line, words = next(remaining)
+    is_own = words[2:] == OWN_NAMES
     if len(words) == 3 and is_number(words[2]):
         n, remaining = None, chain([(line, words)], remaining)
     else:
@@ -34,7 +35,7 @@ def read_gwt(lines: list[str], decimal: str | None) -> Links:
         raise ValueError(f"Line {line} is a header, but no links follow it.")
     link_lines = np.array(numbers)
     values = parse_numbers(fields[2::3], link_lines, decimal)
-    links = from_pairs(fields[::3], fields[1::3], values, link_lines)
+    links = from_pairs(fields[::3], fields[1::3], values, link_lines, is_own)
     links.n = n
     is_kernel = values[links.rows == links.columns].any()
     if not is_kernel and all(_PADDED_VALUE.fullmatch(lines[i - 1]) for i in numbers[:20]):

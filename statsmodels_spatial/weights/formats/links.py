@@ -38,10 +38,16 @@ class Links:
 
 
 def as_ids(texts: list[str]) -> pd.Index:
-    """Ids from their text; whole numbers that were saved as 1.0 or 1.0e+00 become integers."""
-    if all(map(_digits, texts)):
-        texts = list(map(_digits, texts))
-    return parse_ids(texts)
+    """Ids from their text; whole numbers that were saved as 1.0 become integers again."""
+    return parse_ids(unformatted(texts) if all(text.endswith(".0") for text in texts) else texts)
+
+
+def unformatted(texts: list[str]) -> list[str]:
+    """Whole numbers without the format of the weights beside them, such as 1.00 or 1.0e+00.
+
+    Not for the layouts that ``to_file`` writes, in which "9501.00" is a code.
+    """
+    return list(map(_digits, texts)) if all(map(_digits, texts)) else texts
 
 
 def _digits(text: str) -> str:
@@ -84,10 +90,13 @@ def check_announced_units(n: int, n_links: int) -> None:
         )
 
 
-def from_pairs(origins: list[str], targets: list[str], values: Array, lines: Array) -> Links:
+def from_pairs(
+    origins: list[str], targets: list[str], values: Array, lines: Array, is_own: bool
+) -> Links:
     """Links between named units, in their order as origins if the file goes through those."""
     codes, names = pd.factorize(np.array(origins + targets, dtype=object))
-    merged, units = as_ids(names.tolist()).factorize()  # 1.0 and 1.00 are one unit
+    texts = names.tolist() if is_own else unformatted(names.tolist())
+    merged, units = as_ids(texts).factorize()  # 1.0 and 1.00 are one unit
     rows, columns = np.split(merged[codes], [len(origins)])
     listed = int(rows.max()) + 1
     if units.dtype.kind != "i" and listed < len(units):
@@ -100,17 +109,19 @@ def from_pairs(origins: list[str], targets: list[str], values: Array, lines: Arr
     links = Links(units, rows, columns, values, lines)
     if units.dtype.kind != "i":
         _warn_of_respellings(links)
-    in_turn = _is_grouped(rows)
-    if not in_turn and _is_grouped(columns) and not _rises(units[columns]):
+    returns = _count_returns(rows)
+    by_column = returns > 0 and _count_returns(columns) == 0
+    is_scattered = by_column or 4 * returns > listed  # more than a few links added by hand
+    if by_column and not _rises(units[columns]):
         place_among(links, units[pd.unique(np.r_[columns, rows])])
-    elif units.dtype.kind == "i" and (not in_turn or _rises(units[:listed])):
+    elif units.dtype.kind == "i" and (is_scattered or _rises(units[:listed])):
         place_among(links, units.sort_values())
     return links
 
 
-def _is_grouped(positions: Array) -> bool:
-    """Whether the links of each unit follow one another."""
-    return int(np.count_nonzero(np.diff(positions))) < len(pd.unique(positions))
+def _count_returns(positions: Array) -> int:
+    """How often the list comes back to a unit that it has left."""
+    return int(np.count_nonzero(np.diff(positions))) + 1 - len(pd.unique(positions))
 
 
 def _rises(ids: pd.Index) -> bool:
@@ -153,6 +164,7 @@ def to_weights(
     elif links.n is not None and links.n != len(links.units):
         _add_unnamed_islands(links, links.n)
     values = links.values
+    _check_finite(links, skip_diagonal=bool(binary or drop_diagonal))
     if binary:
         values = (values != 0) | _zeros_are_links(links)
     if binary or drop_diagonal:
@@ -172,6 +184,20 @@ def to_weights(
             " Pass binary=True to give every link the weight 1, or binary=False to keep them."
         )
     return weights
+
+
+def _check_finite(links: Links, skip_diagonal: bool) -> None:
+    """Binary files can hold missing values, which would otherwise count as links."""
+    wrong = ~np.isfinite(links.values)
+    if skip_diagonal:
+        wrong &= links.rows != links.columns
+    if wrong.any():
+        first = int(wrong.argmax())
+        raise ValueError(
+            f"Line {links.lines[first]} has a missing or infinite weight, from "
+            f"{_name(links, links.rows[first])} to {_name(links, links.columns[first])}. Write 0 "
+            "for units that are not neighbours, and on the diagonal."
+        )
 
 
 def _zeros_are_links(links: Links) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,11 +11,18 @@ from scipy import sparse
 
 from ..._checks import check_dense_size, counted, some, warn
 from ..._typing import Array
-from ..columns import are_numbered, check_no_id_column, is_counter_name, named_after, numbered_units
+from ..columns import (
+    are_numbered,
+    check_no_id_column,
+    id_first,
+    is_counter_name,
+    named_after,
+    numbered_units,
+)
 from ..core import Weights
 from ..ids import check_unique, locate, permutation_of
 from .cells import Cells, Id
-from .links import Links, as_ids, unique_ids
+from .links import Links, as_ids, unformatted, unique_ids
 from .matrix_layout import header_and_labels, loose_key, with_one_id_column, without_margins
 from .text import id_texts, is_number, is_word, number_texts, parse_numbers, quoted, rough_value
 
@@ -26,6 +34,8 @@ def read_matrix(
     cells: Cells, header: bool | None, labels: bool | None, decimal: str | None
 ) -> Links:
     """The links in a square table, with or without ids above it and beside it."""
+    if False not in (header, labels):
+        cells = _with_id_head(cells)
     numbered = None if False in (header, labels) else with_one_id_column(cells)
     if numbered:
         header = labels = True
@@ -47,6 +57,8 @@ def read_matrix(
     names = table.rows[0][labels:] if header else None
     by_position = _merely_numbered(table.rows[0], row_names) if header and row_names else False
     heads = None if by_position else names
+    if row_names and heads is None:
+        row_names = unformatted(row_names)
     units, row_units, column_units = _units(body, heads, row_names, table.lines[0], has_zeros)
     n = len(column_units)
     _check_row_lengths(body, n, has_zeros)
@@ -63,6 +75,14 @@ def read_matrix(
     links = Links(units, row_units[rows], column_units[columns], values, lines, n=n)
     links.labeled, links.may_be_half = not isinstance(units, pd.RangeIndex), _has_blanks(body, n)
     return links
+
+
+def _with_id_head(cells: Cells) -> Cells:
+    """With a name above the ids, if their column was numbered along with the others."""
+    top, *body = cells.rows
+    if not is_word(top[0]):
+        return cells
+    return replace(cells, rows=[id_first(top, cells.column(0)[1:]), *body])
 
 
 def _lacks_corner(table: Cells) -> bool:
