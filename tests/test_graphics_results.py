@@ -125,3 +125,12 @@ def test_the_schemes_of_mapclassify():
 def test_bad_options(values, options, message):
     with pytest.raises(ValueError, match=message):
         shown(values, **options)
+
+
+def test_maps_side_by_side_keep_room_for_their_legends():
+    figure, axes = pytest.importorskip("matplotlib.pyplot").subplots(1, 2)
+    for ax in axes:
+        sms.plot_map(DATA, SHAPES, ids="name", column="y", ax=ax)
+    figure.tight_layout()
+    left, right = (ax.get_legend().get_window_extent().x1 for ax in axes)
+    assert left < axes[1].bbox.x0 and right < figure.bbox.x1

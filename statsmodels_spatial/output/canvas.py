@@ -91,6 +91,9 @@ def _make_room(ax: Any, right: float, below: float) -> None:
     if figure_of(ax).get_layout_engine() is None:
         box, size = ax.get_position(original=True), ax.figure.bbox.size
         dx, dy = np.minimum([right, below] / size, box.size / 2)
+        if cell := ax.get_subplotspec():  # a later tight_layout would undo a mere position
+            shares = {"width_ratios": [box.width - dx, dx], "height_ratios": [box.height - dy, dy]}
+            ax.set_subplotspec(cell.subgridspec(2, 2, wspace=0, hspace=0, **shares)[0, 0])
         ax.set_position((box.x0, box.y0 + dy, box.width - dx, box.height - dy))
         ax.set_in_layout(True)
 
