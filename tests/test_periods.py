@@ -1,5 +1,7 @@
 """Periods and entities as users label them, against the same panel with plain numbers."""
 
+import warnings
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -27,6 +29,10 @@ FORMS = [
     [f"t{t}" for t in range(7, 15)],
     ["Oct 2019", "2019m11", "2019-12", "january 2020", "2020M2", "3/2020", "Apr 2020", "2020-05"],
     pd.interval_range(1970, 2010, freq=5),
+    [int(f"{month.year}{month.month}") for month in MONTHS],
+    [f"{day.month}/{day.day}/{day.year} 0:00" for day in WEEKS],
+    ["2020w50", "2020w51", "2020w52", *(f"2021w{week}" for week in range(1, 6))],
+    ["1980-1985", *(f"{year}-{year + 4}" for year in range(1986, 2020, 5))],
 ]
 
 
@@ -60,6 +66,7 @@ def test_forms_fit_and_forecast_and_show_their_gaps(labels, declared):
         (pd.Categorical(range(8), range(7, -1, -1), ordered=True), "contradicts"),
         ([f"0{a}/0{b}/2020" for a in (1, 2) for b in (1, 2, 3, 4)], "day or the month"),
         (["2019q1", "Q1 2019", *QUARTERS[2:].astype(str)], "are the same period"),
+        (MONTHS.strftime("%d-%b-%y"), "or the year could come first"),
         (list("hgfedcba"), "not all of one known form"),
     ],
 )
@@ -76,6 +83,28 @@ def test_the_first_four_months_of_each_year_are_not_quarters():
     labels = [f"{year}-0{month}" for year in (2019, 2020) for month in (1, 2, 3, 4)]
     with pytest.raises(ValueError, match="gap in time between 2019-04 and 2020-01"):
         build(QML, timed(labels), W)
+
+
+@pytest.mark.filterwarnings("ignore:Driscoll-Kraay standard errors need many")
+def test_driscoll_kraay_tells_of_a_missing_period():
+    model = static(timed(QUARTERS)[DATA.t != 4])
+    with pytest.warns(sms.SpatialWarning, match="gap in time between 1999Q4 and 2000Q2"):
+        model.fit(cov_type="driscoll-kraay")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "There is a gap")
+        model.fit(cov_type="driscoll-kraay", cov_kwds={"maxlags": 0})
+        censuses = [1950, 1960, 1970, 1980, 1991, 2000, 2010, 2022]
+        for labels in (censuses, pd.bdate_range("2020-01-01", periods=8), MONTHS):
+            static(timed(labels)).fit(cov_type="driscoll-kraay")
+
+
+def test_durbin_watson_tells_of_a_missing_period():
+    res = static(DATA[DATA.t != 4]).fit()
+    assert "gap in time between 3 and 5" in str(res.summary())
+    res.remove_data()
+    with pytest.warns(sms.SpatialWarning, match="gap in time between 3 and 5"):
+        assert 0 < res.durbin_watson < 4
+    assert "gap" not in str(static(DATA).fit().summary())
 
 
 def test_labels_are_kept_and_found_in_another_spelling():

@@ -114,7 +114,10 @@ def meanings(label: object) -> Meanings:
             return meanings(pd.Timestamp(text.upper()))
     if days := re.fullmatch(r"(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d", text):  # pandas' weeks
         return _calendar(days[1])
-    return _calendar(text) or _numbered(text)
+    found = _calendar(text.removesuffix(" 0:00").removesuffix(" 00:00"))
+    if "week" in found and (week := re.fullmatch(r"(\d{4})w(\d\d?)", str(label).strip())):
+        found["week in Stata"] = 52 * int(week[1]) + int(week[2])  # whose years all have 52
+    return found or _numbered(text)
 
 
 def _whole_number(digits: str) -> Meanings:
@@ -125,7 +128,9 @@ def _whole_number(digits: str) -> Meanings:
         if len(rest) == 4:
             found = _date(year, int(rest[:2]), int(rest[2:]))
         elif len(rest) < 3:
-            found = _part_of_year(year, int(rest), "quarter" if len(rest) == 1 else "month week")
+            found = _part_of_year(
+                year, int(rest), "quarter month" if len(rest) == 1 else "month week"
+            )
     found["number"] = float(digits)
     if re.fullmatch(r"[0189]\d", digits):
         found["year of the century"] = int(digits)
@@ -189,7 +194,7 @@ def _calendar(text: str) -> Meanings:
         case "nY", [part, year]:
             return _part_of_year(year, part, units)
         case "YY", [first, last] if first <= last:
-            return {f"{last - first} years on": first, "years": first}
+            return {f"{last - first} years on": first, "from": first, "to": last}
         case "nn", [first, last] if (last - first) % 100 == 1 and re.fullmatch(
             r"\D*\d\d\D\d\d", text
         ):

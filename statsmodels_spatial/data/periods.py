@@ -13,6 +13,7 @@ from .period_labels import DAY_ORDERS, Reading, meanings, readings
 
 _ROUNDING = 1.25  # fractions of a year, such as 2001.08 and 2001.17, have slightly unequal steps
 _SHORTEST_MONTH = np.timedelta64(25, "D")  # from one month's last working day to the next's
+_SHORT_DATE = re.compile(r"\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d\d")
 
 _DECLARE = (
     "Convert time to numbers or dates, or list the periods from first to last, as "
@@ -35,10 +36,12 @@ def sorted_periods(times: pd.Index) -> tuple[pd.Index, bool]:
     if isinstance(periods, pd.CategoricalIndex):
         periods = periods.sort_values()
         return periods, _declared_order_holds(periods)
-    if periods.dtype.kind in "iufbmM":
-        return periods.sort_values(), True
-    if (order := _order_in_time(periods)) is not None:
+    is_sortable = periods.dtype.kind in "iufbmM"
+    may_be_months = periods.dtype.kind in "iu" and periods.min() > 9999  # 201912 comes before 20201
+    if (may_be_months or not is_sortable) and (order := _order_in_time(periods)) is not None:
         return periods[order], True
+    if is_sortable:
+        return periods.sort_values(), True
     return periods[np.argsort(periods.astype(str).str.strip())], False
 
 
@@ -99,6 +102,11 @@ def unclear_order(periods: pd.Index) -> str:
         cause = _DAY_OR_MONTH
     elif any(reading.is_cyclic for reading in found):
         cause = f"without the full year the labels do not tell which comes first. {_DECLARE}"
+    elif all(_SHORT_DATE.fullmatch(str(label).strip()) for label in periods):
+        cause = (
+            "the day, the month or the year could come first. Say which, as "
+            "pd.to_datetime(time, format='%d/%m/%y')."
+        )
     elif found:
         cause = f"the labels can be read in more than one way. {_DECLARE}"
     else:
@@ -141,6 +149,31 @@ def check_periods(panel: HasPeriods) -> None:
     either_first = tuple(reading.kind for reading in found) == DAY_ORDERS
     if either_first and gaps[0] != gaps[1] and not isinstance(periods, pd.CategoricalIndex):
         raise ValueError(_unclear(periods, _DAY_OR_MONTH))
+
+
+def ignored_gap(periods: pd.Index, method: str) -> str:
+    """A remark if ``method`` reaches across a missing period, and else nothing.
+
+    Steps that are only a little uneven, as between censuses, and weekends are no gap here.
+    """
+    gaps = []
+    for reading in _timelines(periods) if len(periods) > 2 else ():
+        steps = _steps(reading.instants)
+        if isinstance(days := reading.instants, pd.DatetimeIndex) and days.day_of_week.max() < 5:
+            dates = days.tz_localize(None).to_numpy().astype("datetime64[D]")
+            if (working := np.busday_count(dates[:-1], dates[1:])).min() == 1:
+                steps = working
+        long = np.flatnonzero(steps > 1.5 * np.quantile(steps, 0.5, method="lower"))
+        if not long.size:
+            return ""
+        gaps.append(int(long[0]))
+    if not gaps:
+        return ""
+    return (
+        f"There is a gap in time between {periods[max(gaps)]} and {periods[max(gaps) + 1]}, but "
+        f"{method} takes them to follow each other. If that is meant, number the periods "
+        "1, 2, 3, ..."
+    )
 
 
 def _timelines(periods: pd.Index) -> list[Reading]:
@@ -223,13 +256,16 @@ def _first_gap(instants: pd.Index) -> int | None:
     """The position of the first of the rising instants that the next is unusually far from."""
     if len(instants) < 3:
         return None
-    if isinstance(instants, pd.DatetimeIndex):
-        steps, slack = _date_steps(instants), 1.0
-    else:
-        values = instants.to_numpy(float)
-        steps, slack = np.diff(values), _ROUNDING if (values % 1).any() else 1.0
-    long = np.flatnonzero(steps > slack * steps.min())
+    steps = _steps(instants)
+    is_rounded = instants.dtype.kind == "f" and (instants.to_numpy(float) % 1).any()
+    long = np.flatnonzero(steps > (_ROUNDING if is_rounded else 1) * steps.min())
     return int(long[0]) if long.size else None
+
+
+def _steps(instants: pd.Index) -> Array:
+    if isinstance(instants, pd.DatetimeIndex):
+        return _date_steps(instants)
+    return np.diff(instants.to_numpy(float))
 
 
 def _date_steps(dates: pd.DatetimeIndex) -> Array:

@@ -12,7 +12,7 @@ from .._checks import check_count, check_flags, check_option, counted, some, war
 from .._typing import Array
 from ..data.layout import Layout
 from ..data.panel_layout import Panel
-from ..data.periods import check_order
+from ..data.periods import check_order, ignored_gap
 from ..data.side_variables import group_codes
 from ..linalg.projection import basis_of
 from ..weights.convert import row_of_entries
@@ -279,6 +279,8 @@ class DriscollKraay(Covariance):
             raise ValueError(f"maxlags must be below the number of periods, {periods}, not {lags}.")
         if lags:
             check_order(layout, "Driscoll-Kraay lags need the order of the periods, or maxlags=0. ")
+            if gap := ignored_gap(layout.periods, "the Driscoll-Kraay covariance"):
+                warn(gap)
         if periods < _FEW_PERIODS:
             warn(
                 f"Driscoll-Kraay standard errors need many periods; with {periods} they tend to "

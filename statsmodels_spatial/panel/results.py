@@ -10,7 +10,7 @@ from .._compat import cache_readonly
 from .._typing import Array
 from ..base.results import Facts, Options, SpatialResults, squared_correlation
 from ..data.fixed_effects import FixedEffects
-from ..data.periods import locate_periods, unclear_order
+from ..data.periods import ignored_gap, locate_periods, unclear_order
 from ..estimation.covariance import Covariance, DriscollKraay, EntityClusters
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
@@ -190,13 +190,20 @@ class PanelResults(SpatialResults):
         """The Durbin-Watson statistic within entities (Bhargava, Franzini and Narendranathan 1982).
 
         It uses the innovations less each entity's mean, and is near 2 without serial correlation.
-        It is NaN, with a warning, if the order of the periods is unclear.
+        It is NaN, with a warning, if the order of the periods is unclear. A gap in time is
+        passed over, also with a warning.
         """
         layout = self.model._layout
         if not layout.periods_in_order:
             warn(f"There is no Durbin-Watson statistic. {unclear_order(layout.periods)}")
             return np.nan
-        grid = layout.to_grid(still_there(self.resid))
+        if gap := ignored_gap(layout.periods, "the Durbin-Watson statistic"):
+            warn(gap)
+        return self._durbin_watson
+
+    @cache_readonly
+    def _durbin_watson(self) -> float:
+        grid = self.model._layout.to_grid(still_there(self.resid))
         return float(np.sum(np.diff(grid, axis=0) ** 2) / np.sum((grid - grid.mean(axis=0)) ** 2))
 
     def test_normality(self) -> HypothesisTest:
@@ -243,11 +250,13 @@ class PanelResults(SpatialResults):
         if self.model.effects == "random":
             facts.append(("Var. of effects", number(self._ratio * self.scale)))
         if self.model._layout.periods_in_order:
-            facts.append(("Durbin-Watson", f"{self.durbin_watson:.3f}"))
+            facts.append(("Durbin-Watson", f"{self._durbin_watson:.3f}"))
         return [*facts, ("Prob (Jarque-Bera)", f"{self.test_normality().pvalue:.3g}")]
 
     def _notes(self) -> list[str]:
-        notes = super()._notes()
+        notes, layout = super()._notes(), self.model._layout
+        if layout.periods_in_order and (gap := ignored_gap(layout.periods, "Durbin-Watson")):
+            notes.append(gap)
         if self.model.effects == "random" and self._ratio == 0:
             notes.append("The variance of the effects is estimated at its lower bound, zero.")
         if self.model._absorbed != self.model._fixed:
