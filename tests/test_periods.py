@@ -126,6 +126,17 @@ def test_entities_meet_unlabelled_weights_in_their_natural_order():
         assert_allclose(static(DATA.assign(id=ids), MATRIX).fit().params, static(DATA).fit().params)
 
 
+def test_numbered_names_do_not_meet_unlabelled_weights_in_silence():
+    names = [f"r{i}" for i in range(40)]
+    data = DATA.assign(id=pd.Index(names)[DATA.id])
+    for rows in (data, data.sort_values(["id", "t"])):
+        with pytest.warns(sms.SpatialWarning, match="'r1', 'r10'.*not in that of their numbers"):
+            static(rows, MATRIX)
+    assert_allclose(
+        static(data, sms.Weights(MATRIX, names)).fit().params, static(DATA).fit().params
+    )
+
+
 def test_arrow_and_polars_keys():
     pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
     words = pd.Index(["one", "two", "three", "four", "five", "six", "seven", "eight"])

@@ -65,6 +65,16 @@ def _natural_order(entities: pd.Index) -> pd.Index:
     return entities[np.argsort([int(text.partition(".")[0]) for text in digits])]
 
 
+def _alphabet_misleads(ordered: pd.Index) -> bool:
+    """Whether these are a word and a count, in an order such as r1, r10, r2."""
+    texts = [str(entity) for entity in ordered]
+    parts = [found for text in texts if (found := re.fullmatch(r"(\D+)(\d+)", text))]
+    if len(parts) < len(texts) or len({part[1] for part in parts}) > 1:
+        return False
+    counts = [int(part[2]) for part in parts]
+    return texts == sorted(texts) and counts != sorted(counts)
+
+
 def _unlinked(entities: pd.Index) -> Weights:
     return Weights._unchecked(sparse.csr_array((len(entities),) * 2), entities, None)
 
@@ -148,7 +158,13 @@ class Panel(Layout):
                     "time are not swapped, or label the weights, as Weights(w, ids=...)."
                 )
             ordered = as_labels(_natural_order(appearing))
-            if not ordered.equals(as_labels(appearing)):
+            if _alphabet_misleads(ordered):
+                warn(
+                    "The weights have no labels, so their rows were taken to be the entities in "
+                    f"the sorted order of text ({some(ordered, 3)}), not in that of their numbers. "
+                    "Label the weights in the order of their rows, as Weights(w, ids=...)."
+                )
+            elif not ordered.equals(as_labels(appearing)):
                 warn(
                     "The weights have no labels, so their rows were taken to be the entities in "
                     f"sorted order ({some(ordered, 3)}), which is not the order in which they "
