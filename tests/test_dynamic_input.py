@@ -180,3 +180,10 @@ def test_regressors_that_span_the_fitted_periods_are_corrected_for(method):
     assert len(res.params) == len(names) + 4
     assert_allclose([*res.params[names], res.scale], [*expected.params, expected.scale], rtol=1e-6)
     assert_allclose(res.bse[names], expected.bse, rtol=0.005 if method == "aqs" else 1e-6)
+
+
+def test_a_forecast_with_period_dummies_names_the_remedy():
+    data, w = draw()
+    res = build(QML, data[data.t < 6], w, "y ~ x1 + C(t)").fit()
+    with pytest.raises(ValueError, match="fit with effects='twoways' in place"):
+        res.forecast(data[data.t == 6])

@@ -78,6 +78,11 @@ def test_an_end_is_infinite_if_a_unit_root_is_not_rejected(spatial):
     assert (open_ended.total_upper["x1"], open_ended.total_lower["x2"]) == (np.inf, -np.inf)
     assert z(open_ended.total_lower["x1"]) == pytest.approx(stats.norm.isf(0.475 * pole), rel=1e-3)
     assert "inf" in str(found.summary(0.95 * pole))
+    ax = sms.plot_impacts(found, regressors="x1", alpha=0.95 * pole).axes[0]
+    (start, _), (end, _) = ax.collections[-1].get_segments()[0]
+    assert start == pytest.approx(open_ended.total_lower["x1"])
+    assert found.total["x1"] < end == ax.lines[-3].get_xdata()[0]
+    assert ax.lines[-3].get_marker() == ">"
     assert spatial or not open_ended[["indirect_lower", "indirect_upper"]].to_numpy().any()
 
 

@@ -106,7 +106,7 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         time_lags = take_time_lags(source)
         time_lags.response |= {(0, lag + 1) for lag in range(lags)}
         time_lags.response |= {(1, 1)} if space_time_lag else set()
-        if w is None and (spatial or space_time_lag or writes_lag or durbin not in (False, None)):
+        if w is None and (spatial or space_time_lag or writes_lag or np.ndim(durbin) or durbin):
             raise TypeError(
                 "The spatial weights are missing. Pass them as w=, or use spatial=None and no W() "
                 "or Durbin terms."

@@ -211,7 +211,13 @@ class DynamicResults(SpatialResults):
             return model._spatial_lag(values.reshape(count, n, -1)).reshape(values.shape)
 
         design = np.full((count * n, len(model.exog_names)), np.nan)
-        design[cells[order]] = model._columns.evaluate(table.iloc[order], lag)
+        try:
+            design[cells[order]] = model._columns.evaluate(table.iloc[order], lag)
+        except ValueError as error:
+            if model._has_period_dummies:
+                remedy = "To forecast, fit with effects='twoways' in place of the periods' dummies."
+                raise ValueError(f"{error}\n{remedy}") from None
+            raise
         grid = np.concatenate([self._recent_exog, design.reshape(count, n, design.shape[1])])
         inputs = model._exog_part(self.params, grid) + self._effects[0] + effects.reshape(-1, 1)
         values = model._run(self.params, self._history[-model._initial :], inputs).ravel()[cells]

@@ -116,10 +116,20 @@ def _panels(ax: Axes | None, heights: list[float], share_x: bool) -> list[Axes]:
     return list(panels[:, 0])
 
 
+def _bounded(frame: pd.DataFrame) -> pd.DataFrame:
+    """The estimates and limits, with an infinite limit put beyond all the others."""
+    values = frame[[kind + end for kind in KINDS for end in ("", "_lower", "_upper")]]
+    finite = np.append(values.to_numpy()[np.isfinite(values.to_numpy())], 0)
+    return values.clip(finite.min() - np.ptp(finite) / 2, finite.max() + np.ptp(finite) / 2)
+
+
 def _draw_points(ax: Axes, frame: pd.DataFrame) -> list[Line2D]:
-    rows, handles = np.arange(len(frame)), []
+    rows, handles, shown = np.arange(len(frame)), [], _bounded(frame)
     for (kind, (color, marker)), offset in zip(_STYLES.items(), (-0.24, 0, 0.24), strict=True):
-        ax.hlines(rows + offset, frame[f"{kind}_lower"], frame[f"{kind}_upper"], color=color)
+        ax.hlines(rows + offset, shown[f"{kind}_lower"], shown[f"{kind}_upper"], color=color)
+        for end, arrow in ((f"{kind}_lower", "<"), (f"{kind}_upper", ">")):
+            if (is_open := np.isinf(frame[end].to_numpy())).any():
+                ax.plot(shown[end][is_open], rows[is_open] + offset, arrow, color=color, ms=5)
         handles += ax.plot(frame[kind], rows + offset, marker, color=color, ms=5, label=kind)
     for row in rows[1::2]:
         ax.axhspan(row - 0.5, row + 0.5, color=canvas.GREY, alpha=0.08, linewidth=0, zorder=0)
@@ -131,9 +141,12 @@ def _draw_points(ax: Axes, frame: pd.DataFrame) -> list[Line2D]:
 
 def _draw_curves(ax: Axes, frame: pd.DataFrame, along: int) -> list[Line2D]:
     frame = frame.droplevel([at for at in range(frame.index.nlevels) if at != along]).sort_index()
-    handles = []
+    handles, shown = [], _bounded(frame)
     for kind, (color, marker) in _STYLES.items():
-        limits = frame[f"{kind}_lower"], frame[f"{kind}_upper"]
+        limits = shown[f"{kind}_lower"], shown[f"{kind}_upper"]
+        for end, arrow in ((f"{kind}_lower", "v"), (f"{kind}_upper", "^")):
+            if (is_open := np.isinf(frame[end].to_numpy())).any():
+                ax.plot(frame.index[is_open], shown[end][is_open], arrow, color=color, ms=5)
         ax.fill_between(frame.index, *limits, color=color, alpha=0.15, linewidth=0)
         handles += ax.plot(frame.index, frame[kind], marker=marker, color=color, ms=3, label=kind)
     canvas.zero_line(ax.axhline)
