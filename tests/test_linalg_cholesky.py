@@ -7,8 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from statsmodels_spatial import _threads
+from statsmodels_spatial.api import Weights
 from statsmodels_spatial.linalg.cholesky import Cholesky
 from statsmodels_spatial.linalg.fronts import FrontalPattern
+from statsmodels_spatial.linalg.operator import Operator
 
 from .support import delaunay, nearest, row_standardized, with_islands
 
@@ -60,3 +62,15 @@ def test_threads_change_no_digit_and_pass_on_a_failure(problem, monkeypatch):
     broken[pattern.diagonal[5]] = -1
     with pytest.raises(np.linalg.LinAlgError, match="not positive definite"):
         Cholesky(pattern, broken)
+
+
+@pytest.mark.parametrize("dense_limit", [10_000, 10])
+def test_the_log_determinant_of_very_many_units(monkeypatch, dense_limit):
+    monkeypatch.setattr("statsmodels_spatial.linalg.logdet._FRONTAL_UNITS", 0)
+    w = row_standardized(with_islands(delaunay(700)))
+    monkeypatch.setattr("statsmodels_spatial._checks.DENSE_LIMIT", dense_limit)
+    value = Operator(Weights(w)).logdet.value
+    for rho in (-1.2, 0.0, 0.99):
+        expected = np.linalg.slogdet(np.eye(700) - rho * w.toarray())[1]
+        assert value(rho) == pytest.approx(expected, abs=1e-9)
+    assert value(1.1) == -np.inf

@@ -19,9 +19,12 @@ _PANEL_ROWS = 128
 
 
 class Cholesky:
-    """L L' for the positive definite matrix with ``values`` on the pattern."""
+    """L L' for the positive definite matrix with ``values`` on the pattern.
 
-    def __init__(self, pattern: FrontalPattern, values: Array) -> None:
+    Unless it is to ``keep`` the factor, it has only ``diagonal`` and ``logdet``.
+    """
+
+    def __init__(self, pattern: FrontalPattern, values: Array, keep: bool = True) -> None:
         self.pattern, self.diagonal = pattern, np.empty(pattern.n)
         updates: dict[Link, list[tuple[int, Array]]] = {}
 
@@ -41,7 +44,7 @@ class Cholesky:
             below = dense[:, k:, :k] @ _transposed(inverse)
             for link in stack.to_parents:
                 updates[link] = _update(dense[link.members, k:, k:], below[link.members])
-            return inverse, below
+            return (inverse, below) if keep else (np.empty(0), np.empty(0))
 
         needs = [[link.child for link in stack.to_children] for stack in pattern.stacks]
         # For each stack, the inverses of the triangles of L in the own rows, and the parts below.
@@ -113,6 +116,27 @@ class Cholesky:
         needs = [[last - link.parent for link in stack.to_parents] for stack in stacks[::-1]]
         in_threads(invert, range(last, -1, -1), self.pattern.n, needs)
         return values
+
+
+class FrontalPencil:
+    """ln|I + t S| for a symmetric S with an empty diagonal."""
+
+    def __init__(self, symmetric: Sparse) -> None:
+        lower, units = sparse.tril(symmetric, format="coo"), np.arange(symmetric.shape[0])
+        pattern = FrontalPattern(
+            np.append(lower.row, units), np.append(lower.col, units), len(units)
+        )
+        self._pattern, self._slope = pattern, np.zeros(len(pattern.rows))
+        self._slope[pattern.places(lower.row, lower.col)] = lower.data
+
+    def logdet(self, t: float) -> float:
+        """Minus infinity if the matrix is not positive definite."""
+        values = t * self._slope
+        values[self._pattern.diagonal] = 1
+        try:
+            return Cholesky(self._pattern, values, keep=False).logdet
+        except np.linalg.LinAlgError:
+            return -np.inf
 
 
 def _transposed(stacked: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
@@ -10,6 +11,7 @@ from scipy import linalg, sparse
 
 from .._threads import in_threads, threads_for_dense
 from .._typing import Array
+from .cholesky import FrontalPencil
 from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .interval import limit_from_eigenvalues, sparse_limit
 from .quadrature import Quadrature, chebyshev_rule
@@ -19,8 +21,9 @@ from .structure import Structure, as_dense
 STENCIL_WIDTH = 1e-3  # as a share of the distance to the nearest singularity
 _FACTORIZED_UNITS = 50_000  # up to here ln|A| itself always comes from a factorisation
 _EXACT_UNITS = 100_000
+_FRONTAL_UNITS = 400_000  # from here the arithmetic saved repays the dearer analysis
 # The standard errors that a series may have: of ln|A| times the periods, and of ln tr G^2.
-_EXACT_LOGDET, _APPROXIMATE_LOGDET, _CURVATURE = 2e-4, 0.005, 1e-4
+_EXACT_LOGDET, _APPROXIMATE_LOGDET, _CURVATURE = 2.5e-4, 0.005, 1e-4
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,10 @@ class SparseLogDet:
         self._sharp_degree = 6 if SERIES_UNITS < structure.n < 25 * SERIES_UNITS else 4
 
     @cached_property
-    def _pencil(self) -> SymmetricPencil:
+    def _pencil(self) -> SymmetricPencil | FrontalPencil:
+        if self._structure.n >= _FRONTAL_UNITS:
+            with suppress(ValueError):  # a front too large to be dense
+                return FrontalPencil(self._structure.symmetric)
         return SymmetricPencil(sparse.eye_array(self._structure.n), self._structure.symmetric)
 
     def surrogate(self, low: float, high: float, rough: bool = False) -> Quadrature:
