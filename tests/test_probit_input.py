@@ -187,7 +187,7 @@ def test_failed_convergence_warns():
 
 
 def test_failed_propagation_warns(monkeypatch):
-    monkeypatch.setattr(ep, "MAX_SWEEPS", 1)
+    monkeypatch.setattr(ep, "MAX_SWEEPS", 0)
     with pytest.warns(sms.ConvergenceWarning, match="propagation did not converge"):
         model().loglike([0, 1, 0, 0.9])
     with pytest.warns(sms.ConvergenceWarning) as caught:

@@ -10,6 +10,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import statsmodels_spatial.api as sms
 from statsmodels_spatial.discrete import ep, ris
+from statsmodels_spatial.discrete.truncated import truncated_moments
 from statsmodels_spatial.linalg.cholesky import Cholesky
 from statsmodels_spatial.linalg.fronts import FrontalPattern
 
@@ -59,8 +60,8 @@ def test_the_factorisation_equals_dense_algebra(links):
 
 def test_truncated_moments_hold_in_the_tails():
     t = np.array([-8.0, -1, 0, 3])
-    assert_allclose(ep.truncated_moments(t), stats.truncnorm.stats(-t, np.inf), rtol=1e-8)
-    variances = ep.truncated_moments(np.array([-50 - 1e-9, -50 + 1e-9, -1e6, 1e6]))[1]
+    assert_allclose(truncated_moments(t), stats.truncnorm.stats(-t, np.inf), rtol=1e-8)
+    variances = truncated_moments(np.array([-50 - 1e-9, -50 + 1e-9, -1e6, 1e6]))[1]
     assert_allclose(variances, [variances[1], variances[0], 1e-12, 1], rtol=1e-7)
 
 

@@ -1,1 +1,1 @@
-"""Models for a binary response."""
+"""Models for binary, ordered, censored and count responses, on one latent normal process."""

@@ -1,14 +1,16 @@
-"""Effects of the regressors on the probabilities.
+"""Effects of the regressors on the outcome's own scale, such as the probability.
 
-The index of region i is t_i = m_i / sd_i and its probability Phi(t_i). A variable with the
-coefficients c_p on its lags W^p x moves the means m through S = sum_p c_p A^-1 W^p (without A^-1
-in the error model). Its direct effect comes from S_ii and its total effect from the sum of row i.
+In region i that is a function of the latent mean m_i and of sd_i. A variable with the coefficients
+c_p on its lags W^p x moves the means through S = sum_p c_p A^-1 W^p (without A^-1 in the error
+model). Its direct effect comes from S_ii and its total effect from the sum of row i.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,60 +18,94 @@ from scipy import special
 
 from .._threads import one_blas_thread
 from .._typing import Array, Seed
-from ..postestimation.impacts import draw_params, inside_interval, with_indirect
-from .ep import mills_ratio
+from ..postestimation.impacts import inside_interval, with_indirect
+from .binary import LogProbability
 from .latent import Latent, Precision
+from .scales import EffectScale, Marginal
+from .uncertainty import Uncertainty
 
 if TYPE_CHECKING:
-    from .probit import SpatialProbit
+    from .model import LatentModel
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A scale as a function of the index, which is m / sd."""
+
+    scale: EffectScale
+    sd: Array
+    extra: Array
+
+    def level(self, index: Array) -> Array:
+        return self.scale.level(Marginal(index * self.sd, self.sd, self.extra))
+
+    def slope(self, index: Array) -> Array:
+        return self.scale.slope(Marginal(index * self.sd, self.sd, self.extra)) * self.sd
 
 
 class AverageEffects(ABC):
-    """Effects that vary by region, with their means, slopes and draws."""
+    """Effects that vary by region, with their means, slopes and draws.
 
-    precision: Precision
+    They come in the order of ``names``, and for each name in the order of the model's scales.
+    """
+
     names: list[str]
 
+    def __init__(self, model: LatentModel, precision: Precision) -> None:
+        self._model, self.precision = model, precision
+        self._scales = model._effect_scales(model._offset[precision.order])
+
     @abstractmethod
+    def _multipliers(self, latent: Latent) -> Array:
+        """All that depends on rho, by region."""
+
+    @abstractmethod
+    def _on_curve(self, basis: Array, beta: Array, curve: Curve) -> Array:
+        """The direct and the total effect by region and name, from the multipliers over sd."""
+
     def basis(self, rho: float) -> Array:
-        """All that depends on rho, over sd, by region; its first columns are A^-1 X."""
+        """The multipliers and a column of ones, over sd."""
+        latent = Latent(self.precision, rho, self._model.spatial == "lag")
+        parts = np.column_stack([self._multipliers(latent), np.ones(self.precision.n)])
+        return parts / np.sqrt(latent.variances)[:, None]
 
-    @abstractmethod
-    def _by_region(self, basis: Array, beta: Array) -> Array:
-        """The direct and the total effect, by region and name."""
+    def _by_region(self, basis: Array, params: Array) -> Array:
+        beta, extra = self._model._split(params)
+        curves = [Curve(scale, 1 / basis[:, -1], extra) for scale in self._scales]
+        effects = np.stack([self._on_curve(basis[:, :-1], beta, curve) for curve in curves], -1)
+        return effects.reshape(2, len(basis), len(self.names) * len(curves))
 
-    def _average(self, basis: Array, beta: Array) -> Array:
-        return with_indirect(self._by_region(basis, beta).mean(axis=1))
+    def _average(self, basis: Array, params: Array) -> Array:
+        return with_indirect(self._by_region(basis, params).mean(axis=1))
 
     @one_blas_thread
     def local(self, params: Array) -> Array:
-        """The three kinds of effect, by region (in the caller's order) and variable."""
-        effects = with_indirect(self._by_region(self.basis(params[-1]), params[:-1]))
+        """The three kinds of effect, by region (in the caller's order) and name."""
+        effects = with_indirect(self._by_region(self.basis(params[-1]), params))
         return effects[:, np.argsort(self.precision.order)]
 
     @one_blas_thread
-    def linearized(self, params: Array, cov: Array) -> tuple[Array, Array]:
-        """The average effects by kind and variable, and their slopes in the parameters."""
-        beta, rho = params[:-1], params[-1]
-        basis, slopes = self.basis(rho), []
-        sizes = np.sqrt((basis[:, : len(beta)] ** 2).mean(axis=0))
-        steps = np.minimum(1e-3 * np.sqrt(np.diag(cov))[:-1], 1e-4 / np.maximum(sizes, 1e-100))
-        for h, change in zip(steps, np.diag(steps), strict=True):
-            up, down = (self._average(basis, beta + side * change) for side in (1, -1))
-            slopes.append((up - down) / (2 * h))
-        h = 1e-4 * self.precision.operator.reach(rho)
-        up, down = (self._average(self.basis(rho + side * h), beta) for side in (1, -1))
-        return self._average(basis, beta), np.stack([*slopes, (up - down) / (2 * h)], axis=-1)
+    def linearized(self, uncertainty: Uncertainty) -> tuple[Array, Array]:
+        """The average effects by kind and name, and their ``Uncertainty.slopes``."""
+        basis = cache(self.basis)
+
+        def average(params: Array) -> Array:
+            return self._average(basis(params[-1]), params)
+
+        return average(uncertainty.params), uncertainty.slopes(average)
 
     @one_blas_thread
-    def simulated(self, params: Array, cov: Array, draws: int, rng: Seed) -> Array:
+    def simulated(self, uncertainty: Uncertainty, draws: int, rng: Seed) -> Array:
         """The average effects at draws from the estimates' normal distribution."""
-        operator = self.precision.operator
-        sample = draw_params(
-            params, cov, draws, rng, lambda rows: inside_interval(operator, rows[:, -1])
-        )
+        model = self._model
+
+        def admissible(rows: Array) -> Array:
+            valid = [not model._extra_fault(model._split(row)[1]) for row in rows]
+            return inside_interval(self.precision.operator, rows[:, -1]) & valid
+
+        sample = uncertainty.draws(draws, rng, admissible)
         basis_at = self._interpolated_basis(sample[:, -1].min(), sample[:, -1].max())
-        return np.array([self._average(basis_at(row[-1]), row[:-1]) for row in sample])
+        return np.array([self._average(basis_at(row[-1]), row) for row in sample])
 
     def _interpolated_basis(self, lowest: float, highest: float) -> Callable[[float], Array]:
         """``basis`` between two values of rho, from a Chebyshev series in rho's log odds."""
@@ -96,10 +132,6 @@ class AverageEffects(ABC):
         return basis_at
 
 
-def density(index: Array) -> Array:
-    return np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
-
-
 class Effects(AverageEffects):
     """The effects of each regressor at the design matrix ``exog``, in the caller's row order.
 
@@ -109,23 +141,24 @@ class Effects(AverageEffects):
 
     def __init__(
         self,
-        model: SpatialProbit,
+        model: LatentModel,
         exog: Array,
         method: str = "dydx",
         dummies: Mapping[int, list[int]] | None = None,
         counts: Sequence[int] = (),
     ) -> None:
+        super().__init__(model, model._precision)
+        if method.startswith("ey"):
+            self._scales = [LogProbability()]
         self.method, self.dummies, self.counts = method, dummies or {}, counts
-        self.precision, self.is_lag = model._precision, model.spatial == "lag"
         self.names, self.selector = model._record.regressors, model._record.selector
         self.exog = exog[self.precision.order]
         self.values = self.exog @ self.selector[:, 0].T
         self._fitted = model.exog @ self.selector[:, 0].T
         self._needs_parts = method.endswith("ex") or bool(dummies)
 
-    def basis(self, rho: float) -> Array:
+    def _multipliers(self, latent: Latent) -> Array:
         """A^-1 X, the diagonals of A^-1 W^p, and its products with ones and any regressors."""
-        latent = Latent(self.precision, rho, self.is_lag)
         max_power = self.selector.shape[1] - 1
         ones = np.ones((len(self.exog), 1))
         lags = [np.hstack([ones, self.values]) if self._needs_parts else ones]
@@ -134,10 +167,9 @@ class Effects(AverageEffects):
         columns, products = np.hsplit(
             latent.mean(np.hstack([self.exog, *lags])), [self.exog.shape[1]]
         )
-        parts = np.hstack([columns, latent.own_multipliers(max_power), products])
-        return parts / np.sqrt(latent.variances)[:, None]
+        return np.hstack([columns, latent.own_multipliers(max_power), products])
 
-    def _by_region(self, basis: Array, beta: Array) -> Array:
+    def _on_curve(self, basis: Array, beta: Array, curve: Curve) -> Array:
         coefficients = (self.selector @ beta).T
         columns, diagonals, products = np.hsplit(basis, [len(beta), len(beta) + len(coefficients)])
         products, index = products.reshape(len(basis), len(coefficients), -1), columns @ beta
@@ -147,9 +179,7 @@ class Effects(AverageEffects):
             everywhere = (products[..., 1:] * coefficients).sum(axis=1)
             parts = np.stack([slopes[0] * self.values, everywhere])
             moves = parts if self.method.endswith("ex") else slopes
-        in_logs = self.method.startswith("ey")
-        effects = (mills_ratio(index) if in_logs else density(index))[:, None] * moves
-        level = special.log_ndtr if in_logs else special.ndtr
+        effects, level = curve.slope(index)[:, None] * moves, curve.level
         for v in self.counts:
             effects[..., v] = (level(index + slopes[..., v]) - level(index - slopes[..., v])) / 2
         for v, factor in self.dummies.items():

@@ -1,4 +1,4 @@
-"""Fitting the spatial probit, and reporting what went wrong."""
+"""Fitting a latent model, and reporting what went wrong."""
 
 from __future__ import annotations
 
@@ -8,104 +8,134 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import linalg
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from .._checks import warn
 from .._typing import Array
 from ..estimation.estimate import SEARCH_FAILED, Estimate, edge_problem
 from ..exceptions import ConvergenceWarning
-from ..linalg.operator import Operator
-from . import ep, outcomes
-from .ris import Simulator
-from .search import Objective, Summit, climb, differences
+from . import ep
+from .curvature import observed
+from .plain import plain_fit
+from .ris import Simulator, too_few_draws
+from .search import Summit, climb
+from .separation import quasi_separation, refuse_separation
+from .sites import Sample
 
 if TYPE_CHECKING:
-    from .probit import SpatialProbit
+    from .model import LatentModel
 
 _EDGE = 0.005  # an estimate within this share of an end of the interval counts as on it
 _SMALL_SAMPLE = 100
-_FLAT = 1e-6  # a curvature this small, against the expected one, is none
-_MAX_SIMULATION_ERROR, _MIN_EFFECTIVE_DRAWS = 0.1, 50
-UNSETTLED = (
-    "Expectation propagation did not converge, so the likelihood is inexact. That happens when "
-    "the dependence is extreme; check the weights, and compare method='ris'."
-)
+_FLAT = 1e-4  # a curvature this small, against the expected one, is none
+_LEAST_CURVATURE = 1e-12
 
 
 @dataclass(frozen=True)
-class ProbitFit:
-    """``llf_probit`` is the log-likelihood without dependence."""
+class LatentFit:
+    """``llf_plain`` is the log-likelihood without dependence. The covariance is R R' for the
+    upper triangular ``cov_root``."""
 
     estimate: Estimate
-    llf_probit: float
+    cov_root: Array
+    llf_plain: float
     simulation_error: float
 
 
-def fit_probit(
-    model: SpatialProbit,
+def fit_latent(
+    model: LatentModel,
     start: Array | None,
     simulation: tuple[int, int] | None,
     maxiter: int,
     tick: Callable[[], object],
-) -> ProbitFit:
+) -> LatentFit:
     """Maximise by expectation propagation and, given (draws, seed), go on by simulation."""
-    sample, operator = model._sample, model._operator
-    beta, llf_probit = outcomes.plain_probit(sample.signs, sample.exog)
-    margins = sample.signs * (sample.exog @ beta)
-    outcomes.refuse_separation(margins, "the regressors")
-    separated = outcomes.quasi_separation(
-        margins, model.exog[sample.precision.order], model.exog_names
-    )
-
-    objective: Objective = partial(ep.evaluate, sample)
-    starts = _starts(beta, operator) if start is None else [start]
-    summits = [climb(objective, ep.evaluate(sample, at), operator, maxiter, tick) for at in starts]
-    highest = max(found.point.value for found in summits)
-    summit = next(found for found in summits if found.point.value >= highest - 1e-4)
+    sample = model._sample
+    plain = plain_fit(sample.sites, sample.exog)
+    separated = _separation(model, plain.params)
+    starts = _starts(sample, plain.params)
+    summit = _highest(sample, starts if start is None else [start], maxiter, tick)
     point, iterations = summit.point, summit.iterations
     if sample.is_lag:
-        index = sample.at(point.params)[1]
-        outcomes.refuse_separation(sample.signs * index, "the regressors and their spatial lags")
+        margins = sample.sites.margins(sample.at(point.params)[1], sample.extra(point.params))[0]
+        refuse_separation(margins, "the regressors and their spatial lags")
     if simulation:
-        objective = Simulator(sample, point, *simulation)
-        summit = climb(objective, objective(point.params), operator, maxiter, tick)
+        simulator = Simulator(sample, point, *simulation)
+        summit = climb(simulator, sample, simulator(point.params), maxiter, tick)
         iterations += summit.iterations
-        tuned = ep.evaluate(sample, summit.point.params, point.sites)
+        tuned = ep.evaluate(sample, summit.point.params, point)
         point = Simulator(sample, tuned, *simulation)(tuned.params)
+        core, root = simulator.observed(summit.point, tick)
+    else:
+        core, root = observed(sample, point, tick)
 
-    core, root = differences(objective, summit.point, operator, tick)
     curvatures, axes = np.linalg.eigh(core)
-    spread = np.linalg.solve(root @ model._scaling, axes)
-    cov = (spread / np.maximum(np.abs(curvatures), _FLAT**2)) @ spread.T
-
+    definite = np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE))[:, None] * axes.T
+    cov_root = linalg.solve_triangular(np.linalg.qr(definite, "r") @ root, np.eye(len(root)))
     problems: list[Warning] = []
     if separated:
         problems.append(PerfectSeparationWarning(separated))
     elif failure := _failure(model, summit, curvatures[0] < _FLAT):
         problems.append(failure)
     if not point.settled:
-        problems.append(ConvergenceWarning(UNSETTLED))
-    caveats = [outcomes.rare_outcome(sample.signs, len(cov))]
+        problems.append(ConvergenceWarning(model._unsettled))
+    caveats = [model._too_little_information()]
     if simulation:
         caveats.append(too_few_draws(point, simulation[0]))
     notes = tuple(filter(None, caveats))
     for note in notes:
         warn(note)
-    params = np.linalg.solve(model._scaling, point.params)
-    estimate = Estimate(params, cov, 1.0, tuple(problems), notes, iterations, point.value)
+
+    params, llf = point.params, point.value
+    if not problems:  # the search leaves the last step to Newton's method
+        left = summit.point.gradient @ cov_root
+        params, llf = params + cov_root @ left, llf + left @ left / 2
+    unscaled = partial(linalg.solve_triangular, model._scaling)
+    params, cov_root = unscaled(params), unscaled(cov_root)
+    if sample.sites.sigma(sample.extra(params)) < 0:  # the likelihood is the same at minus sigma
+        params[-2], cov_root[-2] = -params[-2], -cov_root[-2]
+    estimate = Estimate(params, cov_root @ cov_root.T, 1.0, tuple(problems), notes, iterations, llf)
     estimate = replace(estimate, is_optimum=summit.converged and point.settled and not separated)
-    return ProbitFit(estimate, llf_probit, point.simulation_error)
+    return LatentFit(estimate, cov_root, plain.value, point.simulation_error)
 
 
-def _starts(beta: Array, operator: Operator) -> list[Array]:
-    """The ordinary probit; in a small sample, which can have several modes, both sides too."""
-    sides = (-0.9, 0.9) if operator.n <= _SMALL_SAMPLE else ()
-    others = [np.append(0 * beta, side / operator.structure.bound) for side in sides]
-    return [np.append(beta, 0.0), *others]
+def _separation(model: LatentModel, plain: Array) -> str | None:
+    """Refuse perfect separation, and describe any that is partial."""
+    sample = model._sample
+    beta, extra = np.split(plain, [sample.exog.shape[1]])
+    margins, rows, in_cuts = sample.sites.margins(sample.exog @ beta, extra)
+    refuse_separation(margins, "the regressors")
+    slopes = np.hstack([model.exog[sample.precision.order[rows]], in_cuts])
+    return quasi_separation(margins, slopes, model.data.param_names)
 
 
-def _failure(model: SpatialProbit, summit: Summit, is_flat: bool) -> Warning | None:
-    rho = summit.point.params[-1]
+def _starts(sample: Sample, plain: Array) -> list[Array]:
+    """No dependence; in a small sample, which can have several modes, both signs of it too."""
+    beta, extra = np.split(plain, [sample.exog.shape[1]])
+    extra, operator = sample.sites.restart(extra), sample.precision.operator
+    starts = [np.concatenate([beta, extra, [0.0]])]
+    for side in (-0.9, 0.9) if operator.n <= _SMALL_SAMPLE else ():
+        # Zero suits a binary outcome. The others may lie far from it, so their level is kept.
+        factor = (1 - side * sample.is_lag) if len(extra) else 0.0
+        starts.append(np.concatenate([factor * beta, extra, [side / operator.structure.bound]]))
+    return starts
+
+
+def _highest(
+    sample: Sample, starts: list[Array], maxiter: int, tick: Callable[[], object]
+) -> Summit:
+    """Of summits that are equally high, the first."""
+    objective = partial(ep.evaluate, sample)
+    summits = [climb(objective, sample, objective(at), maxiter, tick) for at in starts]
+    highest = max(found.point.value for found in summits)
+    return next(found for found in summits if found.point.value >= highest - 1e-4)
+
+
+def _failure(model: LatentModel, summit: Summit, is_flat: bool) -> Warning | None:
+    sample, rho = model._sample, summit.point.params[-1]
+    if message := sample.sites.degenerate(sample.extra(summit.point.params)):
+        return ConvergenceWarning(message)
     if not model._operator.contains(rho / (1 - _EDGE)):
         return edge_problem(model._spatial_names[0], rho, model._operator)
     if not summit.converged:
@@ -116,16 +146,3 @@ def _failure(model: SpatialProbit, summit: Summit, is_flat: bool) -> Warning | N
             "and their standard errors are meaningless. Use more data or a simpler model."
         )
     return None
-
-
-def too_few_draws(point: ep.Point, draws: int) -> str | None:
-    """A message if the simulated likelihood, or the estimate of its error, cannot be trusted."""
-    error = point.simulation_error
-    effective = 2 / (error**2 + 2 / draws)
-    if error <= _MAX_SIMULATION_ERROR and effective >= _MIN_EFFECTIVE_DRAWS:
-        return None
-    return (
-        f"draws={draws} is too few for this problem: they are worth about {effective:.0f} of equal "
-        f"weight, and the log-likelihood has a simulation error of {error:.2g} or more. Try "
-        f"draws={max(10 * draws, 500)}, or method='ep'."
-    )

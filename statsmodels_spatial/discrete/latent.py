@@ -1,7 +1,6 @@
 """The normal distribution of the latent response, whose precision is Q = A'A."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,22 @@ from .._typing import Array, Sparse
 from ..linalg.cholesky import Cholesky
 from ..linalg.fronts import FrontalPattern
 from ..linalg.operator import Operator
+
+
+class _Diagonal:
+    """The factor without dependence, where every search starts."""
+
+    def __init__(self, pattern: FrontalPattern, values: Array) -> None:
+        self._pattern, self._values = pattern, values
+        self.logdet = float(np.log(values).sum())
+
+    def solve(self, values: Array) -> Array:
+        return (values.T / self._values).T
+
+    def selected_inverse(self) -> Array:
+        inverse = np.zeros(len(self._pattern.rows))
+        inverse[self._pattern.diagonal] = 1 / self._values
+        return inverse
 
 
 class Precision:
@@ -38,16 +53,31 @@ class Precision:
         self.pattern = FrontalPattern(pattern.row, pattern.col, self.n)
         self.order = operator.internal_order[self.pattern.order]
         self.w = w = w[self.pattern.order][:, self.pattern.order]
+        self.transposed = w.T
         self._linear, self._quadratic = map(self._on_pattern, (w + w.T, _cross_product(w, w)))
 
     def _on_pattern(self, matrix: Sparse) -> Array:
         return np.asarray(sparse.csr_array(matrix)[self.pattern.rows, self.pattern.columns]).ravel()
 
-    def factor(self, rho: float, added: Array | float = 0.0) -> Cholesky:
-        """The factor of Q + diag(``added``)."""
-        values = rho * (rho * self._quadratic - self._linear)
-        values[self.pattern.diagonal] += 1 + added
-        return Cholesky(self.pattern, values)
+    def factor(
+        self, rho: float, added: Array | float = 0.0, apart: Array | None = None
+    ) -> Cholesky:
+        """The factor of Q + diag(``added``), with the identity's rows for the regions ``apart``."""
+        pattern, values = self.pattern, rho * (rho * self._quadratic - self._linear)
+        if apart is not None and len(apart):
+            kept = np.ones(self.n, dtype=bool)
+            kept[apart] = False
+            values *= kept[pattern.rows] & kept[pattern.columns]
+        values[pattern.diagonal] += 1 + added
+        return Cholesky(pattern, values)
+
+    def solver(
+        self, rho: float, added: Array | float = 0.0, apart: Array | None = None
+    ) -> Cholesky | _Diagonal:
+        """``factor``, for callers that need none of its blocks."""
+        if rho == 0:
+            return _Diagonal(self.pattern, np.ones(self.n) + added)
+        return self.factor(rho, added, apart)
 
     def slope_trace(self, rho: float, values: Array) -> float:
         """tr(S dQ/drho), for the symmetric S that has ``values`` on the pattern."""
@@ -72,7 +102,7 @@ class Latent:
 
     def __init__(self, precision: Precision, rho: float, is_lag: bool) -> None:
         self.precision, self.rho, self.is_lag = precision, float(rho), is_lag
-        self.factor = precision.factor(rho)
+        self.factor = precision.solver(rho)
 
     @cached_property
     def covariances(self) -> Array:
@@ -90,22 +120,24 @@ class Latent:
 
     def filter(self, values: Array, transpose: bool = False) -> Array:
         """A ``values``, or A' ``values``."""
-        w = self.precision.w
-        return values - self.rho * ((w.T if transpose else w) @ values)
+        w = self.precision.transposed if transpose else self.precision.w
+        return values - self.rho * (w @ values)
 
     def times_precision(self, values: Array) -> Array:
         return self.filter(self.filter(values), transpose=True)
 
     def times_slope(self, values: Array) -> Array:
         """dQ/drho ``values``."""
-        w = self.precision.w
-        return -(w.T @ self.filter(values) + self.filter(w @ values, transpose=True))
+        w, transposed = self.precision.w, self.precision.transposed
+        return -(transposed @ self.filter(values) + self.filter(w @ values, transpose=True))
 
     def solve(self, values: Array) -> Array:
         """A^-1 ``values``."""
-        if not values.size:
-            return values
+        if not values.size or self.rho == 0:
+            return values.copy()
         result = self.factor.solve(self.filter(values, transpose=True))
+        if abs(self.rho) * self.precision.operator.structure.bound < 0.9:
+            return result
         # Q has the square of A's condition number; one refinement wins those digits back.
         return result + self.factor.solve(self.filter(values - self.filter(result), transpose=True))
 
@@ -128,24 +160,3 @@ class Latent:
         covariances = self.precision.symmetric(self.covariances)
         products = (m - self.rho * _cross_product(self.precision.w, m) for m in matrices)
         return [covariances.multiply(product).sum(axis=0) for product in products]
-
-
-@dataclass
-class Sample:
-    """The data in the order of ``precision``; ``signs`` is +1 where y = 1 and -1 elsewhere."""
-
-    precision: Precision
-    signs: Array
-    exog: Array
-    is_lag: bool
-    _latest: tuple[Latent, Array] | None = None
-
-    def at(self, params: Array) -> tuple[Latent, Array, Array]:
-        """The distribution, its mean, and the slopes of the mean in each parameter."""
-        if self._latest is None or self._latest[0].rho != params[-1]:
-            latent = Latent(self.precision, params[-1], self.is_lag)
-            self._latest = latent, latent.mean(self.exog)
-        latent, columns = self._latest
-        mean = columns @ params[:-1]
-        in_rho = latent.solve(self.precision.w @ mean) if self.is_lag else np.zeros(len(mean))
-        return latent, mean, np.column_stack([columns, in_rho])

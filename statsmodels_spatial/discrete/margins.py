@@ -133,12 +133,12 @@ def marginal_effects(
             f"regressor. Leave {some([model.exog_names[j] for j in own_lags])} out of atexog."
         )
     effects = Effects(model, exog, method, dummies, counts)
-    row, cov = KINDS.index(kind), results.cov_params()
+    row = KINDS.index(kind)
     if at == "all":
         local = effects.local(results.params)[row]
         return MarginalEffects(names, model.endog_names, options, local, None)
-    average, slopes = (part[row] for part in effects.linearized(results.params, cov))
-    return MarginalEffects(names, model.endog_names, options, average, slopes @ cov @ slopes.T)
+    average, slopes = (part[row] for part in effects.linearized(results._uncertainty))
+    return MarginalEffects(names, model.endog_names, options, average, slopes @ slopes.T)
 
 
 def _factors(terms: list[str], values: Array, dummies: list[int]) -> dict[int, list[int]]:

@@ -1,38 +1,33 @@
 """The spatial probit model."""
 
 import numbers
-from functools import cached_property, partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
-from statsmodels.base.model import LikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import check_count, check_option, still_there, warn
-from .._progress import progress_bar
+from .._checks import check_count, check_option, counted, some, warn
 from .._threads import one_blas_thread
 from .._typing import Array, Seed
-from ..base.model import SpatialModel
 from ..base.specification import Specification
 from ..data.layout import CrossSection
-from ..data.regressors import first_dependency
 from ..data.source import as_source
-from ..exceptions import ConvergenceWarning
-from ..linalg.qr import r_factor
+from ..estimation.covariance import Covariance, Keywords
 from . import ep
-from .estimation import UNSETTLED, fit_probit, too_few_draws
-from .latent import Latent, Precision, Sample
-from .outcomes import event_level, refuse_separation
+from .binary import BinarySites, Probability
+from .estimation import LatentFit
+from .model import LatentModel
 from .results import SpatialProbitResults
-from .ris import Simulator
-from .search import differences
+from .ris import Simulator, too_few_draws
+from .scales import EffectScale, Marginal, Plain, Scale
+from .separation import refuse_exact_fit
 
 _DRAWS = 500
 
 
-class SpatialProbit(SpatialModel, LikelihoodModel):
+class SpatialProbit(LatentModel):
     """The probit with a spatial lag or spatial errors in its latent response z.
 
     y is 1 where z >= 0. The lag model is z = rho W z + X b + e, and the error model z = X b + u
@@ -70,7 +65,12 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
     in Artificial Intelligence* 17.
     """
 
-    _layout: CrossSection
+    _predictions = ("mean", "linear", "var")
+    _unsettled = (
+        "Expectation propagation did not converge, so the likelihood is inexact. That happens "
+        "when the dependence is extreme; check the weights, and compare method='ris'."
+    )
+    _other: object = None  # the value that is coded as 0
 
     def __init__(
         self,
@@ -85,58 +85,58 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         standardize: str | None = "auto",
         missing: str = "raise",
     ) -> None:
-        check_option("spatial", spatial, ("lag", "error"))
-        self.spatial, self.event = spatial, event
-        self._spatial_names = ("rho",) if spatial == "lag" else ("lambda",)
-        source = as_source(endog, exog)
-        self._prepare(source, CrossSection(source, w, ids, standardize), durbin, missing)
+        self.event, source = event, as_source(endog, exog)
+        self._read(source, CrossSection(source, w, ids, standardize), spatial, durbin, missing)
 
     def _specify(self) -> Specification:
         return self._specification("binary", "likelihood", "binary")
 
     def _encode_response(self, response: pd.Series) -> pd.Series:
-        self.event = event_level(response, self.event)
+        self._other, self.event = _other_and_event(response, self.event)
         return (response == self.event).astype(float)
 
     def _check_response(self, endog: Array, exog: Array, name: str) -> None:
-        if np.ptp(endog) and first_dependency(np.column_stack([exog, endog])):
-            refuse_separation(np.ones(1), "the regressors")
+        refuse_exact_fit(endog, exog)
         super()._check_response(endog, exog, name)
 
-    @cached_property
-    def _precision(self) -> Precision:
-        return Precision(self._operator, self._record.max_power)
+    @property
+    def _outcome_labels(self) -> list[object]:
+        return [f"not {self.event}" if self._other is None else self._other, self.event]
 
-    @cached_property
-    def _scaling(self) -> Array:
-        """Takes the parameters to those of ``_sample``, whose regressors are orthonormal."""
-        root = r_factor(still_there(self.exog)) / np.sqrt(self.nobs)
-        scaling = np.eye(len(root) + 1)
-        scaling[:-1, :-1] = root
-        return scaling
+    def _sites(self, order: Array) -> BinarySites:
+        return BinarySites(self.endog[order])
 
-    @cached_property
-    def _sample(self) -> Sample:
-        order = self._precision.order
-        exog = still_there(self.exog) @ np.linalg.inv(self._scaling)[:-1, :-1]
-        return Sample(
-            self._precision, 2 * self.endog[order] - 1, exog[order], self.spatial == "lag"
-        )
+    def _effect_scales(self, offset: Array) -> Sequence[EffectScale]:
+        return [Probability()]
 
-    def _scaled(self, params: Any) -> Array:
-        params = self._checked_params(params)
-        self._operator.check(self._spatial_names[0], params[-1])
-        return self._scaling @ params
+    def _other_scales(self, which: str, offset: Array) -> Sequence[Scale]:
+        probability = Probability()
+
+        def variance(at: Marginal) -> Array:
+            return probability.level(at) * probability.level(at._replace(mean=-at.mean))
+
+        return [Plain(probability.link) if which == "linear" else Plain(variance, (0, 0.25))]
+
+    def _informative(self) -> tuple[int, str]:
+        ones = int(self.endog.sum())
+        return min(ones, self.nobs - ones), "The rarer outcome occurs in"
+
+    def _observe(self, latent: Array, extra: Array, rng: np.random.Generator) -> Array:
+        return (latent >= 0).astype(float)
+
+    def _results(
+        self, found: LatentFit, covariance: Covariance, options: Keywords
+    ) -> ResultsWrapper:
+        return SpatialProbitResults(self, found, covariance, options)._labelled()
 
     @one_blas_thread
     def _evaluate(self, params: Any, simulation: tuple[int, int] | None = None) -> ep.Point:
-        point = ep.evaluate(self._sample, self._scaled(params))
-        if simulation:
-            point = Simulator(self._sample, point, *simulation)(point.params)
-            if message := too_few_draws(point, simulation[0]):
-                warn(message)
-        elif not point.settled:
-            warn(UNSETTLED, ConvergenceWarning)
+        if not simulation:
+            return self._propagated(params)
+        tuned = ep.evaluate(self._sample, self._scaling @ self._admitted(params))
+        point = Simulator(self._sample, tuned, *simulation)(tuned.params)
+        if message := too_few_draws(point, simulation[0]):
+            warn(message)
         return point
 
     def loglike(
@@ -154,42 +154,6 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         """The gradient of ``loglike``; for "ris", with the importance density's tuning fixed."""
         return self._evaluate(params, _simulation(method, draws, rng)).gradient @ self._scaling
 
-    @one_blas_thread
-    def hessian(self, params: Any) -> Array:
-        """The Hessian of ``loglike`` by expectation propagation, from differences of ``score``."""
-        objective = partial(ep.evaluate, self._sample)
-        core, root = differences(objective, self._evaluate(params), self._operator)
-        root = root @ self._scaling
-        return -root.T @ core @ root
-
-    def information(self, params: Any) -> Array:
-        """The observed information, minus ``hessian``. Its inverse is the covariance."""
-        return -self.hessian(params)
-
-    def predict(self, params: Any, exog: Any = None, which: str = "mean") -> Array:
-        """Predict from the full design matrix ``exog``; the results' ``predict`` has ``which``."""
-        exog = still_there(self.exog) if exog is None else np.asarray(exog, dtype=float)
-        self._check_covers_map(exog)
-        return self._predict_on(self._precision, self._checked_params(params), exog, which)
-
-    @one_blas_thread
-    def _predict_on(self, precision: Precision, params: Array, exog: Array, which: str) -> Array:
-        check_option("which", which, ("mean", "linear", "var", "reduced_form", "trend"))
-        trend = exog @ params[:-1]
-        if which == "trend":
-            return trend
-        precision.operator.check(self._spatial_names[0], params[-1])
-        latent = Latent(precision, params[-1], self.spatial == "lag")
-        values = latent.mean(trend[precision.order])
-        if which != "reduced_form":
-            values = values / np.sqrt(latent.variances)
-        if which == "mean":
-            values = special.ndtr(values)
-        elif which == "var":
-            values = special.ndtr(values) * special.ndtr(-values)
-        return values[np.argsort(precision.order)]
-
-    @one_blas_thread
     def fit(  # type: ignore[override]
         self,
         start_params: Any = None,
@@ -198,6 +162,7 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
         draws: int = _DRAWS,
         rng: Seed = None,
         cov_type: str = "nonrobust",
+        cov_kwds: Keywords | None = None,
         use_t: bool = False,
         maxiter: int = 100,
         disp: bool = False,
@@ -216,8 +181,10 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
             For "ris", the number of draws. They come in antithetic pairs.
         rng : int or numpy.random.Generator, optional
             For "ris", the source of the draws. Without it a fixed seed is used.
-        cov_type : {"nonrobust"}
-            The inverse of the observed information.
+        cov_type : {"nonrobust", "observed"}
+            Both are the inverse of the observed information.
+        cov_kwds : dict, optional
+            Neither type has options.
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
         maxiter : int
@@ -235,15 +202,35 @@ class SpatialProbit(SpatialModel, LikelihoodModel):
             If the regressors predict every outcome.
         """
         simulation = _simulation(method, draws, rng)
-        check_count("maxiter", maxiter)
-        covariance = self._covariance(cov_type)
-        start = None if start_params is None else self._scaled(start_params)
-        with progress_bar(disp, type(self).__name__) as tick:
-            found = fit_probit(self, start, simulation, maxiter, tick)
+        covariance = self._latent_covariance(cov_type, cov_kwds)
         options = {"method": method, "use_t": use_t, "maxiter": maxiter}
         if simulation:
             options |= {"draws": simulation[0], "rng": simulation[1]}
-        return SpatialProbitResults(self, found, covariance, options)._labelled()
+        return self._fit(start_params, simulation, covariance, options, disp)
+
+
+def _other_and_event(response: pd.Series, event: object) -> list[object]:
+    """The values of the response that are coded as 0 and 1."""
+    levels = pd.Categorical(response).remove_unused_categories().categories.tolist()
+    if len(levels) == 1:
+        raise ValueError(
+            f"The response {response.name!r} is constant: every value is {levels[0]!r}. A probit "
+            "needs both outcomes."
+        )
+    found = f"{response.name!r} has {counted(len(levels), 'value')}: {some(levels)}"
+    if len(levels) > 2:
+        raise ValueError(
+            f"The response must be binary (0 and 1, boolean, or two categories), but {found}. "
+            "Recode it, as in I(y > 0), or use SpatialOrderedProbit."
+        )
+    if event is None and response.dtype.kind in "iuf" and levels != [0, 1]:
+        raise ValueError(
+            f"A numeric response must be binary, 0 or 1, but {found}. Recode it, or name the "
+            f"value that counts as 1, as in event={levels[1]!r}."
+        )
+    if event is not None and event not in levels:
+        raise ValueError(f"event={event!r} is not a value of the response; {found}.")
+    return levels[::-1] if event == levels[0] else levels
 
 
 def _simulation(method: str, draws: int, rng: Seed) -> tuple[int, int] | None:

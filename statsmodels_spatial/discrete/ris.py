@@ -13,7 +13,7 @@ That is unbiased for any sites; with none it is the simulator of Beron and Vijve
 let each draw anticipate the outcomes of the regions still to come, which keeps the products even.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,11 +21,15 @@ from scipy import special
 
 from .._typing import Array
 from ..linalg.cholesky import Cholesky
+from .binary import BinarySites
+from .curvature import metric_root
 from .ep import Point
-from .latent import Sample
+from .sites import Sample
 
 _BATCH_ENTRIES = 8_000_000
 _MIN_PAIRS = 32
+_DIFFERENCE = 0.01  # in standard errors
+_MAX_SIMULATION_ERROR, _MIN_EFFECTIVE_DRAWS = 0.1, 50
 
 
 class Simulator:
@@ -36,6 +40,9 @@ class Simulator:
 
     def __init__(self, sample: Sample, tuned: Point, draws: int, seed: int) -> None:
         self.sample, self.tuned, self.pairs, self.seed = sample, tuned, -(-draws // 2), seed
+        assert isinstance(sample.sites, BinarySites)
+        self.signs, (tau, nu) = sample.sites.signs, tuned.posterior.sites
+        self.sites = np.array([tau, nu + tau * tuned.posterior.cavities.mean])  # for z, not u
 
     def _log_uniforms(self) -> Iterator[Array]:
         """Batches with a row for each region; the second half of the columns mirrors the first."""
@@ -46,7 +53,7 @@ class Simulator:
             yield np.log(np.hstack([uniforms, 1 - uniforms]))
 
     def __call__(self, params: Array, *_: object) -> Point:
-        precision, (tau, nu) = self.sample.precision, self.tuned.sites
+        precision, (tau, nu) = self.sample.precision, self.sites
         latent, mean, slopes = self.sample.at(params)
         factor = precision.factor(latent.rho, tau)
         pull, pull_slopes = latent.times_precision(mean), latent.times_precision(slopes)
@@ -64,7 +71,7 @@ class Simulator:
 
         logs, gradients = [], []
         for log_uniforms in self._log_uniforms():
-            batch = _Batch(factor, r, self.tuned.sites, self.sample.signs, log_uniforms)
+            batch = _Batch(factor, r, self.sites, self.signs, log_uniforms)
             in_r, in_blocks = batch.gradient(block_slopes)
             logs.append(batch.log_weights.reshape(2, -1))
             gradients.append(in_r @ r_slopes)
@@ -81,6 +88,29 @@ class Simulator:
             gradient=gradient,
             simulation_error=_standard_error(np.logaddexp(*np.hstack(logs))),
         )
+
+    def observed(self, point: Point, tick: Callable[[], object]) -> tuple[Array, Array]:
+        """Minus the Hessian, in the form that ``curvature.observed`` gives it."""
+        root = metric_root(self.sample, point)
+        directions, falls = np.triu(np.linalg.inv(root)), []
+        for step in _DIFFERENCE * directions.T:
+            falls.append(self(point.params - step).gradient - self(point.params + step).gradient)
+            tick()
+        core = np.array(falls) @ directions / (2 * _DIFFERENCE)
+        return (core + core.T) / 2, root
+
+
+def too_few_draws(point: Point, draws: int) -> str | None:
+    """A message if the simulated likelihood, or the estimate of its error, cannot be trusted."""
+    error = point.simulation_error
+    effective = 2 / (error**2 + 2 / draws)
+    if error <= _MAX_SIMULATION_ERROR and effective >= _MIN_EFFECTIVE_DRAWS:
+        return None
+    return (
+        f"draws={draws} is too few for this problem: they are worth about {effective:.0f} of equal "
+        f"weight, and the log-likelihood has a simulation error of {error:.2g} or more. Try "
+        f"draws={max(10 * draws, 500)}, or method='ep'."
+    )
 
 
 def _standard_error(log_weights: Array) -> float:

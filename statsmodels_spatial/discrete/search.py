@@ -1,6 +1,6 @@
-"""Maximising the probit likelihood, whose last parameter is confined to an interval."""
+"""Maximising the likelihood, whose last parameter is confined to an interval."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,15 +10,15 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.operator import Operator
-from .ep import TOLERANCE, Point
+from .curvature import metric
+from .ep import Point, full_tolerance, resolution
+from .sites import Sample
 
-# From the parameters, the sites to start from and the tolerance for them.
-Objective: TypeAlias = Callable[[Array, Array, float], Point]
+# From the parameters, a point whose sites to start from, and the tolerance for them.
+Objective: TypeAlias = Callable[[Array, Point, float], Point]
 
 _MARGIN = 1e-3  # the search stays this share away from the ends of the interval
-_CONVERGED = 1e-6  # distances are in standard errors
-_NOISE = 1e-3  # below this distance, rounding may hide the way up
-_DIFFERENCE, _DIFFERENCE_TOLERANCE = 0.01, 2e-6
+_NOISE = 1e-3  # below this distance, in standard errors, rounding may hide the way up
 _SECANTS = 6
 
 
@@ -31,16 +31,10 @@ class Summit:
     iterations: int
 
 
-def _metric(point: Point, operator: Operator) -> Array:
-    """The point's curvature, made definite; coefficients belong to orthonormal regressors."""
-    floor = np.append(np.full(len(point.params) - 1, 1e-3), operator.reach(point.params[-1]) ** -2)
-    return point.curvature + np.diag(floor)
-
-
-def _with_secants(curvature: Array, path: list[Point]) -> Array:
-    """``curvature`` after BFGS updates for the latest steps."""
-    for before, after in pairwise(path):
-        step, fall = after.params - before.params, before.gradient - after.gradient
+def with_secants(curvature: Array, path: Sequence[tuple[Array, Array]]) -> Array:
+    """``curvature`` after BFGS updates for the latest steps; ``path`` has (params, gradient)."""
+    for before, after in pairwise(path[-_SECANTS - 1 :]):
+        step, fall = after[0] - before[0], before[1] - after[1]
         expected = curvature @ step
         if step @ fall > 1e-8 * (step @ expected):
             curvature = curvature + np.outer(fall, fall) / (step @ fall)
@@ -53,7 +47,9 @@ def _step(curvature: Array, point: Point, operator: Operator) -> Array:
     step, rho = np.linalg.solve(curvature, point.gradient), point.params[-1]
     side = 1 if step[-1] > 0 else -1
     end = operator.limit(side, rho + step[-1])
-    room = max(min(0.75 * abs(end - rho), side * (end * (1 - _MARGIN) - rho)), 0.0)
+    # The curvature grows towards the end, so a long step is shortened.
+    room = abs(end - rho) * min(np.tanh(abs(step[-1] / (end - rho))), 0.85)
+    room = max(min(room, side * (end * (1 - _MARGIN) - rho)), 0.0)
     if abs(step[-1]) > room:
         step[-1] = side * room
         rest = point.gradient[:-1] - curvature[:-1, -1] * step[-1]
@@ -63,59 +59,40 @@ def _step(curvature: Array, point: Point, operator: Operator) -> Array:
 
 def _advance(objective: Objective, point: Point, step: Array, distance: float) -> Point | None:
     """A higher point along ``step``, with sites only as exact as a step of that length needs."""
-    tolerance = float(np.clip(2e-3 * distance, TOLERANCE, 0.03))
-    rounding = 1e-12 * len(point.innovations)
+    n = len(point.posterior.shift)
+    tolerance = float(np.clip(0.05 * distance, full_tolerance(n), 0.03 * n**0.5))
+    rounding = 1e-12 * n
     for share in 0.3 ** np.arange(2 if distance < _NOISE else 12):
         with suppress(np.linalg.LinAlgError):  # I - rho W can be singular to rounding
-            trial = objective(point.params + share * step, point.sites, tolerance)
+            trial = objective(point.params + share * step, point, tolerance)
             if trial.settled and trial.value - point.value > 1e-4 * share * distance**2 - rounding:
                 return trial
     return None
 
 
 def climb(
-    objective: Objective,
-    point: Point,
-    operator: Operator,
-    maxiter: int,
-    tick: Callable[[], object],
+    objective: Objective, sample: Sample, point: Point, maxiter: int, tick: Callable[[], object]
 ) -> Summit:
-    """Quasi-Newton steps from ``point``."""
-    path = [point]
+    """Quasi-Newton steps from ``point``, until the Hessian is as at the maximum."""
+    operator, n = sample.precision.operator, sample.precision.n
+    close, path, steps = resolution(n), [(point.params, point.gradient)], 0
     while True:
-        point, steps = path[-1], len(path) - 1
-        curvature = _with_secants(_metric(point, operator), path[-_SECANTS - 1 :])
-        step = _step(curvature, point, operator)
+        step = _step(with_secants(metric(sample, point), path), point, operator)
         distance = max(float(step @ point.gradient), 0.0) ** 0.5
-        finished = distance < _CONVERGED or steps == maxiter
+        finished = distance < close or steps == maxiter
         following = None if finished else _advance(objective, point, step, distance)
         tick()
         if following is not None:
-            path.append(following)
-        elif point.tolerance > TOLERANCE:
-            path[-1] = objective(point.params, point.sites, TOLERANCE)
+            if abs(following.params[-1] - point.params[-1]) > 0.3 * operator.reach(
+                point.params[-1]
+            ):
+                path = []  # so long a step says little of the curvature at its end
+            point, steps = following, steps + 1
+            path.append((point.params, point.gradient))
+        elif point.tolerance > full_tolerance(n):
+            point = objective(point.params, point, full_tolerance(n))
+            path[-1] = point.params, point.gradient
+            if distance < close:
+                close *= 3  # or the sites' last digits would cost another step
         else:
-            return Summit(point, distance < _NOISE, steps)
-
-
-def differences(
-    objective: Objective,
-    point: Point,
-    operator: Operator,
-    tick: Callable[[], object] = lambda: None,
-) -> tuple[Array, Array]:
-    """Minus the Hessian as R'C R, where C is near the identity: C, and the triangular R.
-
-    The gradient is differenced along the columns of R^-1, of which only the last moves rho.
-    """
-    root = np.linalg.cholesky(_metric(point, operator)).T
-    directions, falls = np.triu(np.linalg.inv(root)), []
-    for step in _DIFFERENCE * directions.T:
-        up = objective(point.params + step, point.sites, _DIFFERENCE_TOLERANCE)
-        mirrored = 2 * point.sites - up.sites
-        start = np.where(mirrored[0] > 0, mirrored, point.sites)
-        down = objective(point.params - step, start, _DIFFERENCE_TOLERANCE)
-        falls.append(down.gradient - up.gradient)
-        tick()
-    core = np.array(falls) @ directions / (2 * _DIFFERENCE)
-    return (core + core.T) / 2, root
+            return Summit(point, distance < max(_NOISE, close), steps)

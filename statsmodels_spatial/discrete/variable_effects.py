@@ -1,24 +1,29 @@
-"""Effects of the data's variables on the probabilities, through every term that uses them."""
+"""Effects of the data's variables on the outcome, through every term that uses them."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from .._typing import Array, Sparse
 from ..postestimation.request import Effect, ImpactsRequest
 from ..postestimation.scenario import Scenario
-from .effects import AverageEffects, density
+from .effects import AverageEffects, Curve
 from .latent import Latent, Precision
+
+if TYPE_CHECKING:
+    from .model import LatentModel
 
 
 class VariableEffects(AverageEffects):
     """The effects in one scenario."""
 
     def __init__(
-        self, request: ImpactsRequest, scenario: Scenario, precision: Precision, is_lag: bool
+        self, model: LatentModel, precision: Precision, request: ImpactsRequest, scenario: Scenario
     ) -> None:
-        self.precision, self._is_lag = precision, is_lag
+        super().__init__(model, precision)
         self._exog, self.names = scenario.exog[precision.order], []
         self._columns: list[int] = []  # with the next two lists: a column that a move changes
         self._jacobians: list[Sparse] = []
@@ -41,14 +46,12 @@ class VariableEffects(AverageEffects):
                 self._everywhere.append(changes.get(j, np.zeros(len(rows)))[order])
             yield slice(first, len(self._columns))
 
-    def basis(self, rho: float) -> Array:
+    def _multipliers(self, latent: Latent) -> Array:
         """A^-1 X, A^-1 times each column's change everywhere, and the diagonals of A^-1 J."""
-        latent = Latent(self.precision, rho, self._is_lag)
         means = latent.mean(np.column_stack([self._exog, *self._everywhere]))
-        parts = np.column_stack([means, *latent.own_effects(self._jacobians)])
-        return parts / np.sqrt(latent.variances)[:, None]
+        return np.column_stack([means, *latent.own_effects(self._jacobians)])
 
-    def _by_region(self, basis: Array, beta: Array) -> Array:
+    def _on_curve(self, basis: Array, beta: Array, curve: Curve) -> Array:
         columns, total, direct = np.hsplit(basis, [len(beta), len(beta) + len(self._columns)])
         index, coefficients = columns @ beta, beta[self._columns]
         effects = np.empty((2, len(basis), len(self.names)))
@@ -58,9 +61,7 @@ class VariableEffects(AverageEffects):
                 for at in moves
             ]
             if len(shifts) == 1:
-                effects[..., row] = density(index) * shifts[0]
+                effects[..., row] = curve.slope(index) * shifts[0]
             else:
-                effects[..., row] = special.ndtr(index + shifts[0]) - special.ndtr(
-                    index + shifts[1]
-                )
+                effects[..., row] = curve.level(index + shifts[0]) - curve.level(index + shifts[1])
         return effects
