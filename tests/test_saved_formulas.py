@@ -251,6 +251,37 @@ def test_a_function_that_writes_is_still_watched(source, script):
     assert_allclose(loaded.predict(far), expected)
 
 
+def test_a_function_that_learns_from_its_first_call(script):
+    source = "seen = {}\ndef f(x): return x - seen.setdefault('mean', x.mean())"
+    res = fit("f(x)", script(source))
+    res.remove_data()
+    expected = res.params.iloc[0] + res.params.iloc[1] * (NEW.x - DATA.x.mean())
+    assert_allclose(res.predict(NEW), expected)
+    loaded = from_another_process(res)
+    script(source)
+    with pytest.raises(ValueError, match="'f'"):
+        loaded.predict(NEW)
+
+
+@pytest.mark.parametrize("terms", ["x.rank()", "f(x)", "np.cumsum(x)", "np.log(x)"])
+def test_one_new_row_without_the_data(terms, script):
+    scope = script("def f(x): return x / x.max()")
+    w, options = sms.Weights(W.to_frame(), ids=range(49)), {"ids": DATA.index[:48]}
+    with pytest.warns(sms.SpatialWarning, match="cut"):
+        model = sms.SpatialError.from_formula(
+            f"y ~ {terms}", DATA[:48], w, eval_env=scope, **options
+        )
+    res = model.fit()
+    res.remove_data()
+    if terms == "np.log(x)":
+        assert_allclose(
+            res.predict(DATA[48:], ids=[48], w=w), res.params[:2] @ [1, np.log(DATA.x[48])]
+        )
+        return
+    with pytest.raises(ValueError, match="depends on the other rows"):
+        res.predict(DATA[48:], ids=[48], w=w)
+
+
 def test_a_new_column_that_changes_a_function_is_noticed(script):
     scope = script("def f(x): return x * table.shape[1] * len(table)")
     scope["table"] = pd.DataFrame({"k": [2]})

@@ -38,6 +38,7 @@ class DesignMatrix:
         base = split_lag(term)[0]
         if self.design is None:
             return (term if base in self.given_names and term in self.given_names else base,)
+        term = self.design.as_it_reads_rows(term)
         used = {base, *names_in(term)[0]}
         used |= {own_name(r.name, r.column or r.attribute or "") for r in references(term)}
         return tuple(name for name in self.variables if name in used)
@@ -46,6 +47,12 @@ class DesignMatrix:
     def variables(self) -> list[str]:
         """The columns that new data needs."""
         return self.given_names if self.design is None else list(self.design.frame.columns)
+
+    def numeric_variables(self) -> pd.DataFrame:
+        """The variables of a formula that are finite numbers in every row."""
+        frame = pd.DataFrame() if self.design is None else self.design.frame
+        numbers = [name for name, column in frame.items() if column.dtype.kind in "iuf"]
+        return frame[[name for name in numbers if np.isfinite(frame[name]).all()]]
 
     @property
     def spatial_lags(self) -> tuple[str, ...]:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from .._checks import counted, data_removed, some, still_there, warn
 from .._typing import Array
-from ..formula.design import formula_frame
 from ..formula.text import names_in
 from ..weights.core import Weights, as_weights
 from ..weights.ids import as_labels, check_unique, is_in_order, locate
@@ -138,7 +137,7 @@ class JointMap:
         if design is not None and (table is None or (transform and table.index.name != NO_INDEX)):
             frame = design.frame.iloc[absent]
             if table is not None:
-                new = formula_frame(design.text, table, {})
+                new = design.variables_in(table)
                 frame = pd.concat([frame, new], join="inner") if len(absent) else new
             labels = self.weights.ids.rename(None)
             return columns.evaluate(frame.iloc[order].set_axis(labels), lag)

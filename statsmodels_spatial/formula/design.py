@@ -10,9 +10,10 @@ import pandas as pd
 
 from .._checks import some, warn
 from .._saved import Saved
+from .._typing import Array
 from .columns import check_usable_as_is, plain_values
 from .engines import Spec, attach, detach, formula_engine
-from .evaluation import Evaluation, Matrix, statistic_values
+from .evaluation import Evaluation, Matrix, statistic_values, without_calls
 from .evaluation import InfiniteRows as InfiniteRows
 from .evaluation import Lag as Lag
 from .evaluation import MissingRows as MissingRows
@@ -20,10 +21,18 @@ from .expressions import same_values
 from .format_1 import thaw
 from .kept import Kept, Unavailable
 from .namespace import Namespace, unavailable_error
-from .outside_rows import fixed_rows, frame_columns, lined_up, own_name
+from .outside_rows import (
+    columns_read,
+    fixed_rows,
+    frame_columns,
+    lined_up,
+    own_name,
+    variable_keys,
+    with_keys,
+)
 from .references import references
 from .retyping import typed_like
-from .sample_statistics import check_row_by_row
+from .sample_statistics import Factors, across_rows_error, made_up_row
 from .text import is_bare, names_in
 
 
@@ -47,10 +56,14 @@ def _variables(text: str, namespace: Mapping[str, Any]) -> list[str]:
 
 
 def formula_frame(text: str, data: pd.DataFrame, namespace: Mapping[str, Any]) -> pd.DataFrame:
-    """The variables of ``text``: columns of ``data``, or the caller's arrays of that length."""
-    columns = {}
+    """The variables of ``text``: columns of ``data``, or the caller's arrays of that length.
+
+    It also has the columns that show whether rows from outside ``data`` are in its order.
+    """
+    columns, text = {}, with_keys(text, variable_keys(text, namespace))
+    look_ups = re.findall(r"\.map\(\s*(\w+)\s*\)", text)  # their index is no row label
     for name in _variables(text, namespace):
-        value = namespace.get(name)
+        value = None if name in look_ups else namespace.get(name)
         if name in data.columns:
             if data[name].ndim > 1:
                 raise ValueError(f"The data has several columns named {name!r}. Rename them.")
@@ -72,6 +85,9 @@ def formula_frame(text: str, data: pd.DataFrame, namespace: Mapping[str, Any]) -
             columns[own_name(name, column)] = values
             if column not in columns and column not in namespace:
                 columns[column] = values
+    for name in columns_read(Namespace(text, namespace, data.columns, ()).used):
+        if name in data.columns and data[name].ndim == 1:
+            columns.setdefault(name, data[name])
     index = pd.RangeIndex(len(data))
     plain = {name: plain_values(column) for name, column in columns.items()}
     # The explicit type stops pandas 3 from inferring its string type, which patsy cannot read.
@@ -86,13 +102,19 @@ class Design(Saved):
 
     _statistics: Mapping[str, float] = {}
     _frames: Mapping[str, Mapping[str, str]] = {}  # for df['a']: the column of frame that holds it
+    _keys: Mapping[str, str] = {}  # for df[key]: the df['a'] that it stands for
     _fixed_rows: Sequence[str] = ()
+    # What ``without_data`` has found out while it had the rows.
+    _across_rows: Sequence[str] = ()
+    _trial: tuple[pd.DataFrame, list[Array]] | None = None
 
     def __init__(
         self, text: str, frame: pd.DataFrame, namespace: Mapping[str, Any], index: pd.Index
     ) -> None:
         self.text, self.engine = text, formula_engine()
-        self.frame = frame[[name for name in _variables(text, namespace) if name in frame.columns]]
+        self._keys = variable_keys(text, namespace)
+        names = _variables(with_keys(text, self._keys), namespace)
+        self.frame = frame[[name for name in names if name in frame.columns]]
         self._find_frames(namespace)
         for name, column in self.frame.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
@@ -101,7 +123,7 @@ class Design(Saved):
         self._namespace = Namespace(text, namespace, in_frame, (len(frame), len(index)))
         values = self._namespace.given | self._tables(self.frame)
         self._fixed_rows = fixed_rows(
-            text, self.frame, values, self.engine, index, self._namespace.used
+            text, self.frame, values, self.engine, index, self._namespace.used, frame
         )
         self._learnt: dict[str, Kept | None] = {}
         self._format_1: dict[str, str | bytes] | None = None  # its namespace, until it is rebuilt
@@ -109,8 +131,8 @@ class Design(Saved):
 
     def _find_frames(self, namespace: Mapping[str, Any]) -> None:
         """Let df['a'] stand for the variable a, unless that has other values."""
-        frames = {}
-        for name, taken in frame_columns(self.text, namespace, self.frame.columns).items():
+        frames, text = {}, with_keys(self.text, self._keys)
+        for name, taken in frame_columns(text, namespace, self.frame.columns).items():
             keys = {column: own_name(name, column) for column in taken}
             if not all(key in self.frame for key in keys.values()):
                 continue
@@ -134,6 +156,20 @@ class Design(Saved):
         values = values | self._tables(frame)
         return Evaluation(frame, lag, self.engine, values, specs, dict(self._statistics))
 
+    def _factors(self, values: dict[str, object]) -> Factors:
+        def namespace_for(rows: pd.DataFrame) -> dict[str, object]:
+            return values | self._tables(rows)
+
+        return Factors(self.text, self.frame, namespace_for, self._statistics, self.engine)
+
+    def variables_in(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The columns of other data that the formula names."""
+        return formula_frame(with_keys(self.text, self._keys), data, {})
+
+    def as_it_reads_rows(self, term: str) -> str:
+        """``term`` with its keys written out, and without the statistics, which stay fixed."""
+        return with_keys(without_calls(term, self._statistics), self._keys)
+
     def regressors(self, lag: Lag) -> Matrix:
         """The matrix, and the columns of each term."""
         for name, column in self.frame.items():
@@ -144,6 +180,10 @@ class Design(Saved):
         with self._namespace.fitting(lambda: evaluation.without_statistics(self.text)):
             found = evaluation.matrix(self.text)
         self._statistics = evaluation.statistics
+        if self._statistics:
+            texts = self.text, evaluation.without_statistics(self.text)
+            before, after = (set(names_in(with_keys(text, self._keys))[0]) for text in texts)
+            self.frame = self.frame.drop(columns=list(before - after), errors="ignore")
         self._learnt = {
             text: None if spec is None else Kept(detach(spec, self.engine))
             for text, spec in specs.items()
@@ -175,14 +215,14 @@ class Design(Saved):
 
         ``fitted`` has columns of the first matrix, to check a design that has to be learnt again.
         """
-        frame = formula_frame(self.text, data, {})
+        frame = self.variables_in(data)
         absent = self.frame.columns.difference(frame.columns)
         if len(absent):
             raise ValueError(f"The new data lacks the columns {some(absent)}, used in the formula.")
         if self._refusal:
             raise ValueError(self._refusal)
         self._rebuild_format_1(fitted_lag, fitted)
-        self._check_follows_data()
+        self.check_follows_data()
         frame = typed_like(frame, self.frame, self.text)
         with self._namespace.restored(frame.columns) as values:
             values |= self._tables(frame) | statistic_values(self._statistics)
@@ -191,21 +231,23 @@ class Design(Saved):
                 # A fingerprint does not cover files, nor the columns that a frame has gained.
                 again = self._evaluation(self.frame, fitted_lag, values, specs)
                 self._check_rebuilt(again.matrix(self.text)[0], fitted)
-            check_row_by_row(
-                self.text,
-                self.frame,
-                frame[self.frame.columns],
-                lambda rows: values | self._tables(rows),
-                self._statistics,
-                self.engine,
-            )
+            factors = self._factors(values)
+            if self._trial:
+                row, expected = self._trial
+                if not all(map(same_values, factors.values(row), expected)):
+                    raise self._transform_error()
+            factors.check_row_by_row(frame[self.frame.columns])
             return self._evaluation(frame, lag, values, specs).matrix(self.text)[0]
 
-    def _check_follows_data(self) -> None:
+    def check_follows_data(self) -> None:
+        """Refuse a formula that is known not to work for other values of the data."""
+        if self._across_rows:
+            raise across_rows_error(self._across_rows[0])
         if self._fixed_rows:
             raise ValueError(
                 f"{self._fixed_rows[0]} reads rows from outside the data, so it cannot follow new "
-                "data. Make it a column of the data, and fit the model again."
+                "data or a change in a variable. Make it a column of the data, and fit the model "
+                "again."
             )
 
     def without_data(self, fitted_lag: Lag, fitted: pd.DataFrame | None = None) -> Self:
@@ -213,6 +255,7 @@ class Design(Saved):
         other = copy.copy(self)
         try:
             other._rebuild_format_1(fitted_lag, fitted)
+            other._examine_rows()
         except ValueError as error:
             other._format_1 = None
             other._refusal = (
@@ -226,6 +269,16 @@ class Design(Saved):
         other._namespace = namespace.without_rows()
         other.frame = self.frame.iloc[:0].copy()
         return other
+
+    def _examine_rows(self) -> None:
+        if not len(self.frame):
+            return
+        with self._namespace.restored(self.frame.columns) as values:
+            factors = self._factors(values)
+            self._across_rows = factors.across_rows()
+            if self._namespace.has_code_that_writes:
+                row = made_up_row(self.frame)
+                self._trial = row, factors.values(row)
 
     def _specs(
         self, values: dict[str, object], fitted_lag: Lag, fitted: pd.DataFrame | None

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 import statsmodels.formula
 
+from .text import names_in
+
 # What an engine has learnt from the data: a DesignInfo or a ModelSpec. Patsy ships no type
 # information, and formulaic need not be installed.
 Spec: TypeAlias = Any
@@ -36,6 +38,7 @@ def design_matrix(
 
         missing = patsy.NAAction("drop", NA_types=["None", "NaN"])
         environment = patsy.EvalEnvironment([namespace])
+        frame = frame if isinstance(terms, str) else _with_categories(frame, terms)
         matrix = patsy.dmatrix(terms, frame, environment, missing, return_type="dataframe")
         return matrix, matrix.design_info
     if not isinstance(terms, str):
@@ -51,6 +54,20 @@ def design_matrix(
     manager = FormulaManager("formulaic")
     matrix = manager.get_matrices(terms, frame, eval_env=namespace, na_action="drop")
     return matrix.__wrapped__, manager.spec  # type: ignore[union-attr]
+
+
+def _with_categories(frame: pd.DataFrame, spec: Spec) -> pd.DataFrame:
+    """Text that only serves as a factor, as a Categorical; patsy would read it row by row."""
+    for name in [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]:
+        uses = [i for f, i in spec.factor_infos.items() if name in names_in(f.code)[0]]
+        if len(uses) != 1 or uses[0].factor.code not in (name, f"C({name})"):
+            continue
+        levels = list(uses[0].categories or ())
+        if levels and all(isinstance(level, str) for level in levels):
+            codes = pd.Index(levels, dtype=object).get_indexer(frame[name].to_numpy(object))
+            if (codes >= 0).all():
+                frame = frame.assign(**{name: pd.Categorical.from_codes(codes, levels)})
+    return frame
 
 
 def term_columns(spec: Spec) -> dict[str, list[str]]:

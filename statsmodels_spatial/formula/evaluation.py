@@ -6,7 +6,7 @@ stand-in names. So both engines treat it alike, and a variable named W is never 
 
 import contextlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -28,6 +28,13 @@ _STAND_IN = re.compile(r"W_(?:lag|column|statistic)_\d+_")
 def statistic_values(statistics: Mapping[str, float]) -> dict[str, float]:
     """The sample statistics under the stand-in names by which the engine knows them."""
     return {f"W_statistic_{at}_": value for at, value in enumerate(statistics.values())}
+
+
+def without_calls(text: str, calls: Iterable[str]) -> str:
+    """``text`` with a number in the place of each of ``calls``."""
+    for call in sorted(calls, key=len, reverse=True):
+        text = _replace_call(text, call, "0")
+    return text
 
 
 class MissingRows(Exception):
@@ -115,9 +122,7 @@ class Evaluation:
 
     def without_statistics(self, text: str) -> str:
         """``text`` without the sample statistics that this pass has found."""
-        for call in sorted(self._replaced_calls, key=len, reverse=True):
-            text = _replace_call(text, call, "0")
-        return text
+        return without_calls(text, self._replaced_calls)
 
     def _uncover_functions(self, text: str, frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """Rename the columns that would hide a function, as one named I would hide I()."""
@@ -237,6 +242,8 @@ def _whole_terms(text: str, columns: pd.Index) -> str:
             whole = f"Q({inner!r})"
         elif re.fullmatch(r"[^\W\d]\w*(\.\w+)+", source) and source not in columns:
             whole = f"I({source})"  # formulaic would take df.a for one name
+        elif re.fullmatch(r"[\w.]+\( *\)(\.\w+(\( *\))?)+", outside_brackets(source)):
+            whole = f"I({source})"  # nor can it read a chain of calls
         elif re.fullmatch(r"\{ *\}", outside_brackets(source)):
             is_one_call = re.fullmatch(r"[\w.]+(\( *\))?", outside_brackets(inner.strip()))
             whole = source if is_one_call else f"I({inner})"

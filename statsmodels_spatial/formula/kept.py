@@ -67,6 +67,10 @@ class OwnCode(Saved):
         self._name = str(getattr(code, "__qualname__", type(code).__name__))
         self._record(code, before_running.changes() if before_running else [])
 
+    @property
+    def writes(self) -> bool:
+        return bool(self._written)
+
     def _record(self, code: object, written: Sequence[Place]) -> None:
         self._written = written
         self._fingerprint = fingerprint(code, written)

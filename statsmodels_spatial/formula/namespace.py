@@ -79,6 +79,11 @@ class Namespace(Saved):
         return any(kept.own_code for kept in self._kept.values())
 
     @property
+    def has_code_that_writes(self) -> bool:
+        """Such code may learn from its first call, and its fingerprint leaves that out."""
+        return any(code.writes for kept in self._kept.values() for code in kept.own_code)
+
+    @property
     def given(self) -> dict[str, object]:
         """The caller's objects themselves, until the fit has ended."""
         return dict(self._given)

@@ -1,11 +1,13 @@
 """Row data that a formula reaches other than by a bare name, as in ``df['a']``."""
 
 import ast
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from .._checks import warn
 from .columns import plain_values
 from .expressions import TRANSFORMS, factors, parse, same_values, value_of
 from .fingerprint import reachable
@@ -14,6 +16,22 @@ from .references import references
 from .text import names_in
 
 _BY_ROW = {*TRANSFORMS, "I", "Q", "Treatment", "where", "astype", "to_numpy", "abs", "clip"}
+_KEYED = re.compile(r"(?<![\w.])(\w+)\s*\[\s*(\w+)\s*\]")
+
+
+def variable_keys(text: str, namespace: Mapping[str, object]) -> dict[str, str]:
+    """For each ``df[key]`` whose key is a variable, the ``df['a']`` that it stands for."""
+    return {
+        f"{name}[{key}]": own_name(name, str(column))
+        for name, key in _KEYED.findall(text)
+        if isinstance(namespace.get(name), pd.DataFrame)
+        and isinstance(column := namespace.get(key), str)
+    }
+
+
+def with_keys(text: str, keys: Mapping[str, str]) -> str:
+    """``text`` with its ``variable_keys`` written out."""
+    return _KEYED.sub(lambda match: keys.get(f"{match[1]}[{match[2]}]", match[0]), text)
 
 
 def frame_columns(
@@ -59,30 +77,53 @@ def own_name(name: str, column: str) -> str:
 
 def lined_up(name: str, table: pd.DataFrame, column: str, data: pd.DataFrame) -> pd.Series | None:
     """A column of ``table`` on the rows of ``data``, or None if the table has other rows."""
-    values = table[column]
-    shared = [c for c in table.columns if c in data.columns]
-    if len(table) == len(data) and shared and _agree(table, data, shared):
-        return values
-    if not table.index.equals(data.index):
-        if not table.index.is_unique or not data.index.isin(table.index).all():
-            return None
-        values = values.reindex(data.index)
-    if column in data.columns and not _agree(values.to_frame(), data, [column]):
-        ordered = [v.astype(str).sort_values().to_numpy() for v in (values, data[column])]
-        if same_values(*ordered):
-            raise ValueError(
-                f"{own_name(name, column)} has the values of the data's column {column!r} in "
-                "another order, and the index does not line them up. Use the column's name alone."
-            )
-    return values
+    shared = [c for c in table.columns if c in data.columns and table[c].ndim == 1]
+    if len(table) == len(data) and shared and all(_agrees(table[c], data) for c in shared):
+        return table[column]
+    has_labels = table.index.equals(data.index)
+    if not has_labels and table.index.is_unique and data.index.isin(table.index).all():
+        table, has_labels = table.reindex(data.index), True
+    witnesses = [column] if column in data.columns else shared
+    if _same_order((table[c] for c in witnesses), data) is False:
+        raise ValueError(
+            f"{own_name(name, column)} has its rows in another order than the data, and the index "
+            "does not line them up. Make it a column of the data, and use the column's name alone."
+        )
+    return table[column] if has_labels else None
 
 
-def _agree(first: pd.DataFrame, second: pd.DataFrame, columns: list[str]) -> bool:
-    return all(
-        first[c].ndim == second[c].ndim == 1
-        and same_values(plain_values(first[c]), plain_values(second[c]))
-        for c in columns
-    )
+def _agrees(column: pd.Series, data: pd.DataFrame) -> bool:
+    own = data[column.name]
+    return own.ndim == 1 and same_values(plain_values(column), plain_values(own))
+
+
+def _same_order(columns: Iterable[object], data: pd.DataFrame) -> bool | None:
+    """Whether these columns, where the data has them too, have its order; None if they do not tell.
+
+    The index cannot tell once it has been reset or replaced.
+    """
+    found = None
+    for column in columns:
+        if not isinstance(column, pd.Series) or len(column) != len(data):
+            continue
+        if column.name not in data.columns or data[column.name].ndim > 1:
+            continue
+        if not _agrees(column, data):
+            if same_values(
+                *(np.sort(np.asarray(plain_values(c), str)) for c in (column, data[column.name]))
+            ):
+                found = False
+        elif not column.astype(str).duplicated().any():
+            return True
+        elif found is None:
+            found = True
+    return found
+
+
+def columns_read(given: Mapping[str, object]) -> list[str]:
+    """The names of the Series, and of the frames' columns, that these objects hold or read."""
+    parts = (p for value in given.values() if not library_name(value) for p in reachable(value))
+    return [p.name for p in parts if isinstance(p, pd.Series) and isinstance(p.name, str)]
 
 
 def fixed_rows(
@@ -92,11 +133,13 @@ def fixed_rows(
     engine: str,
     index: pd.Index,
     given: Mapping[str, object],
+    witnesses: pd.DataFrame,
 ) -> list[str]:
     """The factors with values that stay in place when the rows of ``frame`` move.
 
     Those that do not line up with ``index``, the caller's for all rows, are refused. ``given`` has
-    the caller's objects, as far as the formula uses them.
+    the caller's objects, as far as the formula uses them, and ``witnesses`` the data's own version
+    of the ``columns_read`` by those.
     """
     held = {
         name: [part for part in reachable(value) if _may_be_rows(part, len(index))]
@@ -121,10 +164,13 @@ def fixed_rows(
             continue  # a table to look values up in, as in id.map(areas)
         labelled = [p for p in parts if isinstance(p, pd.Series | pd.DataFrame)]
         labelled = [p for p in labelled if len(p) >= len(index)]
+        unrelated = [p for p in labelled if not p.index.isin(index).any()]
+        same_order = _same_order(labelled, witnesses)
         if not (
             complete
             and len(frame) == len(index)
-            and all(_in_order(part, index) for part in labelled)
+            and same_order is not False
+            and sum(p.index.equals(index) for p in labelled) + len(unrelated) == len(labelled)
             and same_values(values, value_of(tree, frame.set_axis(index), namespace))
         ):
             raise ValueError(
@@ -132,13 +178,13 @@ def fixed_rows(
                 "rows in use: they were sorted, selected or dropped, or have another index. Make "
                 "it a column of the data, and use that column's name."
             )
+        if unrelated and not same_order:
+            warn(
+                f"{source} reads rows whose index shares no label with that of the data, so they "
+                "were matched by position. To be sure, make it a column of the data."
+            )
         found.append(source)
     return found
-
-
-def _in_order(part: pd.Series | pd.DataFrame, index: pd.Index) -> bool:
-    """By its labels, unless they have nothing to do with those of the data."""
-    return part.index.equals(index) or not part.index.isin(index).any()
 
 
 def _may_be_rows(value: object, n: int) -> bool:

@@ -1,16 +1,20 @@
 """Terms whose value in a row depends on the other rows, such as ``I(x - x.mean())`` or a rank."""
 
 import ast
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from .._typing import Array
 from .expressions import factors, is_transform, parse, same_values, value_of
 from .text import names_in
 
 _REDUCTIONS = {"mean", "std", "var", "median", "min", "max", "sum", "quantile", "percentile"}
 _REDUCTIONS |= {f"nan{name}" for name in _REDUCTIONS} | {"average", "ptp", "len"}
+
+NamespaceFor: TypeAlias = Callable[[pd.DataFrame], Mapping[str, object]]  # given the rows
 
 
 def statistics_in(
@@ -42,37 +46,78 @@ def statistics_in(
         pending.extend(ast.iter_child_nodes(node))
 
 
-def check_row_by_row(
-    text: str,
-    fitted: pd.DataFrame,
-    new: pd.DataFrame,
-    namespace_for: Callable[[pd.DataFrame], Mapping[str, object]],
-    statistics: Mapping[str, float],
-    engine: str,
-) -> None:
-    """Refuse new values for a term that would not mean in ``new`` what it meant in ``fitted``."""
-    for _, source in factors(text, engine):
-        variables = names_in(source)[0]
-        inputs = [name for name in new if name in variables]
-        tree = None if source.isidentifier() or not inputs else parse(source)
-        if tree is None or all(same_values(fitted[name], new[name]) for name in inputs):
-            continue
-        tree = _KeptStatistics(statistics).visit(tree)
-        samples = [fitted, new]
-        if not len(fitted):  # after remove_data()
+class Factors:
+    """The factors of a formula that compute something from the variables in ``fitted``."""
+
+    def __init__(
+        self,
+        text: str,
+        fitted: pd.DataFrame,
+        namespace_for: NamespaceFor,
+        statistics: Mapping[str, float],
+        engine: str,
+    ) -> None:
+        self._fitted, self._namespace_for = fitted, namespace_for
+        self._trees: dict[str, ast.expr] = {}
+        for _, source in factors(text, engine):
+            if not source.isidentifier() and self._inputs(source) and (tree := parse(source)):
+                self._trees[source] = _KeptStatistics(statistics).visit(tree)
+
+    def _inputs(self, source: str) -> list[str]:
+        return [name for name in names_in(source)[0] if name in self._fitted]
+
+    def _value(self, source: str, rows: pd.DataFrame) -> Array:
+        rows = rows.reset_index(drop=True)
+        return np.asarray(value_of(self._trees[source], rows, self._namespace_for(rows)))
+
+    def values(self, rows: pd.DataFrame) -> list[Array]:
+        """What each gives for ``rows``, as numbers or text."""
+        found = (self._value(source, rows) for source in self._trees)
+        return [values.astype(str) if values.dtype.hasobject else values for values in found]
+
+    def across_rows(self) -> list[str]:
+        """Those whose value in a row of the fit depends on the other rows."""
+        rows = self._fitted
+        splits = [(rows.iloc[:at], rows.iloc[at:]) for at in (1, len(rows) // 2)]
+        return [s for s in self._trees if any(self._mixes_rows(s, split) for split in splits)]
+
+    def check_row_by_row(self, new: pd.DataFrame) -> None:
+        """Refuse new values for a term that would not mean in ``new`` what it meant in the fit."""
+        samples = [self._fitted, new]
+        if not len(self._fitted):  # after remove_data()
             samples = [new.iloc[: len(new) // 2], new.iloc[len(new) // 2 :]]
-        samples = [sample.reset_index(drop=True) for sample in samples if len(sample)]
-        apart = [value_of(tree, sample, namespace_for(sample)) for sample in samples]
-        if any(np.ndim(values) == 0 for values in apart):  # type: ignore[arg-type]
-            continue
-        joined = pd.concat(samples, ignore_index=True)
-        together = value_of(tree, joined, namespace_for(joined))
-        if not same_values(together, np.concatenate([np.asarray(values) for values in apart])):
-            raise ValueError(
-                f"The value of {source} in a row depends on the other rows, so with new data it "
-                "would not mean what it meant in the fit. Use center() or standardize(), which "
-                "remember the fit, or make the term a column of the data, and fit again."
-            )
+        for source in self._trees:
+            is_same = all(same_values(self._fitted[v], new[v]) for v in self._inputs(source))
+            if not is_same and self._mixes_rows(source, samples):
+                raise across_rows_error(source)
+
+    def _mixes_rows(self, source: str, samples: Sequence[pd.DataFrame]) -> bool:
+        samples = [sample for sample in samples if len(sample)]
+        apart = [self._value(source, sample) for sample in samples]
+        if len(apart) < 2 or any(values.ndim == 0 for values in apart):
+            return False
+        if apart[0].shape[1:] != apart[1].shape[1:]:
+            return True
+        return not same_values(self._value(source, pd.concat(samples)), np.concatenate(apart))
+
+
+def across_rows_error(source: str) -> ValueError:
+    return ValueError(
+        f"The value of {source} in a row depends on the other rows, so with other values it "
+        "would not mean what it meant in the fit. Use center() or standardize(), which "
+        "remember the fit, or make the term a column of the data, and fit again."
+    )
+
+
+def made_up_row(frame: pd.DataFrame) -> pd.DataFrame:
+    """A row within the range of ``frame``, to try a function on once the data is gone."""
+    row = {}
+    for name, column in frame.items():
+        if column.dtype.kind == "f":
+            row[name] = pd.Series([(column.mean() + column.max()) / 2])
+        else:
+            row[name] = column.mode()[:1]
+    return pd.DataFrame(row)
 
 
 class _KeptStatistics(ast.NodeTransformer):
