@@ -158,3 +158,32 @@ def test_a_regularized_fit_reads_new_data_by_name():
     res, new = model.fit_regularized(alpha=0.0, L1_wt=0), data.assign(x1=data.p).iloc[::-1]
     assert_allclose(pickle.loads(pickle.dumps(res)).predict(new), model.fit().predict(new))
     assert_allclose(res.predict(model.exog[:3]), model.fit().predict()[:3])
+
+
+@pytest.mark.filterwarnings("ignore:.*(Dropped|were cut)")
+@pytest.mark.parametrize("name", ["lag", "durbin", "panel_lag"])
+def test_lags_made_before_rows_were_left_out(name):
+    family, (data, w) = FAMILIES[name], problem(name)
+    data = data[~data.id.isin(["r3", "r40", "r77", "r101"])]
+    impacts = family.build(data, w, "y ~ p + lag_p").fit().impacts()
+    assert list(impacts.total.index) == ["p"] and "lag_p equals a spatial lag of p" in str(impacts)
+    with pytest.raises(ValueError, match="'lag_y'.*not exogenous"):
+        family.build(data, w, "y ~ p + lag_y")
+
+
+def test_lags_made_by_the_caller_inside_terms():
+    family, (data, w) = FAMILIES["error"], problem("error")
+    for formula in ("y ~ x1 + lag_y:p", "np.exp(y) ~ x1 + np.exp(lag_y)"):
+        with pytest.raises(ValueError, match="lag_y.*not exogenous"):
+            family.build(data, w, formula)
+    with pytest.warns(sms.SpatialWarning, match=r"lag_p equals a spatial lag of p.*write W\(p\)"):
+        family.build(data, w, "y ~ np.exp(p) + np.exp(lag_p)").fit().impacts(by="variable")
+
+
+@pytest.mark.filterwarnings("ignore:.*were cut")
+def test_rare_events_do_not_pass_for_lags_in_part_of_the_map():
+    w = sms.lattice_weights(1, 20)
+    data = sms.simulate(w, {"x1": 1.0}, rng=0).assign(a=0.0, b=0.0)
+    data.loc[0, "a"], data.loc[[1, 18], "b"] = 1.0, [1.0, 3.0]
+    res = sms.SpatialLag.from_formula("y ~ a + b", data, w, subset=data.index < 19).fit()
+    assert list(res.impacts().total.index) == ["a", "b"]

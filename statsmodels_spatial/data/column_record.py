@@ -79,6 +79,11 @@ class ColumnRecord(Saved):
             for name in self.regressors
             if split_lag(name)[1]
         ]
+        self.doubts += [
+            f"{name} equals a spatial lag of {source}, but is treated as a variable of its own. "
+            f"To count it with {source}, write {_lag_of(source, power)} in its place."
+            for name, source, power in _unpaired_lags(columns, self.variables)
+        ]
         self.time_lags = _time_lags(columns)
 
     def _follows(self, columns: DesignMatrix, j: int, links: list[Link] | None) -> bool:
@@ -173,7 +178,7 @@ class _Pairing:
         names = self._columns.names
         matches = [
             *likeness.copies_among(values),  # only beside a lag in time can there be any
-            *likeness.spatial_lags_among(values, values, self._columns.layout.lag),
+            *likeness.lags_despite_cuts(values, values, self._columns.layout),
         ]
         # From the last, so that of two columns that lag each other the first is the source.
         for j, i, power, slope in sorted(matches, key=lambda match: (match.power, -match.column)):
@@ -208,6 +213,24 @@ def _resolve(
         ]
         places[j] = found or [Link(j, _stated(columns, j)[1], 1.0)]
     return places[j]
+
+
+def _unpaired_lags(columns: DesignMatrix, variables: list[str]) -> list[tuple[str, str, int]]:
+    """Variables that lag others, where their columns do not: as in log(x) + log(lag_x)."""
+    numbers = columns.numeric_variables()
+    names = [name for name in variables if name in numbers]
+    if columns.values is None or len(names) < 2:
+        return []
+    values = numbers[names].to_numpy(float)
+    return [
+        (names[j], names[i], power)
+        for j, i, power, _ in likeness.lags_despite_cuts(values, values, columns.layout)
+        if i != j and len(np.unique(values[:, j])) > 2
+    ]
+
+
+def _lag_of(name: str, power: int) -> str:
+    return "W(" * power + name + ")" * power
 
 
 def _time_lags(columns: DesignMatrix) -> list[tuple[str, str]]:

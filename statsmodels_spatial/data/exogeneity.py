@@ -5,34 +5,38 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from .._checks import some
+from .._checks import some, still_there
 from .._typing import Array
 from .design_matrix import DesignMatrix
 from .layout import Layout
-from .likeness import spatial_lags_among, time_lags_among
+from .likeness import lags_despite_cuts, time_lags_among
 
 
 def made_from_response(
     columns: DesignMatrix, terms: Mapping[str, Sequence[str]], endog: Array, inputs: pd.DataFrame
 ) -> list[str]:
-    """The columns that use every one of the response's ``inputs``, or equal its spatial lag.
+    """The columns that use every one of the response's ``inputs``, or its spatial lag.
 
     Using only some is fine, as in ``I(cases / population) ~ population``.
     """
-    needed = {name for name in inputs if name in columns.variables}
-    found: set[str] = set()
-    if needed and len(needed) == inputs.shape[1]:
-        for term, names in terms.items():
-            if needed <= set(columns.made_from(term)):
-                found.update(names)
     responses = [endog]
     if inputs.shape[1] == 1 and inputs.dtypes.iloc[0].kind in "iuf":
         untransformed = inputs.iloc[:, 0].to_numpy(float)
         if np.isfinite(untransformed).all() and not np.array_equal(untransformed, endog):
             responses.append(untransformed)
-    if columns.values is not None:
-        matches = spatial_lags_among(columns.values, np.column_stack(responses), columns.layout.lag)
-        found.update(columns.names[match.column] for match in matches)
+
+    def lags_among(values: Array, names: Sequence[str]) -> set[str]:
+        matches = lags_despite_cuts(values, np.column_stack(responses), columns.layout)
+        return {names[match.column] for match in matches}
+
+    found = lags_among(still_there(columns.values), columns.names)
+    inside = columns.numeric_variables().drop(columns=columns.names, errors="ignore")
+    lags = found | (set() if inside.empty else lags_among(inside.to_numpy(float), list(inside)))
+    needed = set(inputs.columns)
+    for term, names in terms.items():
+        used = set(columns.made_from(term))
+        if used & lags or (needed and needed <= used):
+            found.update(names)
     return [name for name in columns.names if name in found]
 
 

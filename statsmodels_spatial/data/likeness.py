@@ -1,6 +1,6 @@
 """Finding, by value, the columns that are lags of others, in whatever units and from any origin."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from .panel_layout import Panel
 _ROUNDING = 1e-2  # a lag that was made elsewhere has often been through a spreadsheet
 _EXACT = 1e-7
 _FEWEST_ROWS = 8  # in fewer, columns may match by chance
+_FEWEST_VALUES = 5  # or in a part of the map, where a column is mostly zero
+_ALL_ROWS = slice(None), slice(None)
 
 
 class Match(NamedTuple):
@@ -24,13 +26,43 @@ class Match(NamedTuple):
     slope: float
 
 
-def spatial_lags_among(columns: Array, sources: Array, lag: Lag) -> Iterator[Match]:
+def spatial_lags_among(
+    columns: Array, sources: Array, lag: Lag, rows_by_power: Sequence[Array | slice] = _ALL_ROWS
+) -> Iterator[Match]:
     """The columns that are W or W^2 times one of ``sources``."""
-    row_sums = lag(np.ones(len(columns)))
-    columns, unlagged = _centred(columns, row_sums), _centred(sources, row_sums)
-    for power in (1, 2):
-        sources = lag(sources)
-        yield from _matches(columns, _centred(sources, row_sums), unlagged, power)
+    row_sums, lagged = lag(np.ones(len(columns))), sources
+    for power, rows in enumerate(rows_by_power, start=1):
+        lagged, sums = lag(lagged), row_sums[rows]
+        if len(sums) >= _FEWEST_ROWS:
+            own, after, before = (_centred(v[rows], sums) for v in (columns, lagged, sources))
+            yield from _matches(own, after, before, power)
+
+
+def lags_despite_cuts(columns: Array, sources: Array, layout: Layout) -> list[Match]:
+    """Also the spatial lags that were made before rows were left out.
+
+    Those show only in the rows that have lost no neighbour.
+    """
+    found = list(spatial_lags_among(columns, sources, layout.lag))
+    if (cut := _lost_neighbours(layout)).any():
+        pairs = {(match.column, match.source) for match in found}
+        intact = [~cut, ~cut & (layout.lag(cut.astype(float)) == 0)]
+        for match in spatial_lags_among(columns, sources, layout.lag, intact):
+            values = np.unique(columns[intact[match.power - 1], match.column])
+            if len(values) >= _FEWEST_VALUES and (match.column, match.source) not in pairs:
+                found.append(match)
+    return found
+
+
+def _lost_neighbours(layout: Layout) -> Array:
+    """For each row, whether the weights as given link it to a unit that has no row."""
+    periods = layout.n_periods if isinstance(layout, Panel) else 1
+    if len(layout.rows) == layout._full.n * periods:
+        return np.zeros(len(layout.rows), dtype=bool)
+    absent = np.ones((layout._full.n, periods))
+    absent[layout._units] = ~layout.present.T if isinstance(layout, Panel) else 0
+    lost = (abs(layout._full._matrix) @ absent)[layout._units] > 0
+    return layout.from_grid(lost.T) if isinstance(layout, Panel) else lost[:, 0]
 
 
 def time_lags_among(columns: Array, sources: Array, layout: Layout) -> Iterator[Match]:
