@@ -171,7 +171,9 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
                 "Leave method out."
             )
         model, cov = self.model, self.cov_params()
-        changes = requested_changes(model._requested_impacts(by, at), model._operator)
+        request, panel = model._requested_impacts(by, at), model._specify().panel
+        changes = requested_changes(request, model._operator, fixed=panel.fixed if panel else None)
+        del request  # it holds copies of the design matrix
         position = model._lag.position if model._lag else None
         estimates, errors = delta_impacts(changes, self.params, cov, position)
         if self._distribution:

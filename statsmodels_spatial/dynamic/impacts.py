@@ -86,7 +86,7 @@ def dynamic_impacts(
             f"{column} equals {source} in an earlier period, but has a row of its own, so that of "
             f"{source} is not its whole long-run impact. Write the lag with L() in the formula."
         )
-    changes = requested_changes(request, operator, static.slots)
+    changes = requested_changes(request, operator, static.slots, model._fixed)
     slopes = static.jacobian(params)
     estimates, errors = delta_impacts(changes, static(params), slopes @ cov @ slopes.T, -1)
     simulated, notes = None, list(changes.notes)

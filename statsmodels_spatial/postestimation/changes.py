@@ -14,8 +14,10 @@ import pandas as pd
 from scipy import sparse
 
 from .._typing import Array, Sparse
+from ..data.fixed_effects import FixedEffects
 from ..linalg.inverse_traces import inverse_traces
 from ..linalg.operator import Operator
+from .absorbed import is_absorbed
 from .multipliers import interpolated, multipliers, multipliers_for_draws
 from .request import Effect, ImpactsRequest
 from .scenario import period_rows
@@ -95,7 +97,10 @@ class Changes:
 
 
 def requested_changes(
-    request: ImpactsRequest, operator: Operator, slots: Sequence[Slot] | None = None
+    request: ImpactsRequest,
+    operator: Operator,
+    slots: Sequence[Slot] | None = None,
+    fixed: FixedEffects | None = None,
 ) -> Changes:
     """By default there is a coefficient for each column, in all periods."""
     record = request.record
@@ -116,6 +121,11 @@ def requested_changes(
                 names[-1].append(variable)
                 table.selectors.append(by_column[record.regressors.index(variable)])
                 continue
+            if is_absorbed(request, variable, fixed):
+                request.warn(
+                    f"{variable} is left out, because the fixed effects absorb part of its effect."
+                )
+                continue
             for effect in request.effects(scenario, variable):
                 names[-1].append(effect.name)
                 table.add(effect)
@@ -133,8 +143,8 @@ class _Rows:
     def __init__(self, request: ImpactsRequest, operator: Operator, slots: Sequence[Slot]) -> None:
         self._rows, self._slots = period_rows(request.columns.layout), slots
         self._powers = [sparse.eye_array(operator.n, format="csr")]
-        for _ in range(request.record.max_power):
-            self._powers.append(self._powers[-1] @ operator.matrix)
+        for p in range(request.record.max_power):
+            self._powers.append(self._powers[-1] @ operator.matrix if p else operator.matrix)
         self._gram = np.array([[a.multiply(b).sum() for a in self._powers] for b in self._powers])
         self.selectors: list[Array] = []
         self.remainders: list[Remainder] = []
@@ -152,7 +162,8 @@ class _Rows:
                     everywhere = everywhere - share * power.sum(axis=1)
             left = np.sqrt(matrix.multiply(matrix).sum() + everywhere @ everywhere)
             if left > _NEGLIGIBLE * size:
-                self.remainders.append(Remainder(len(self.selectors), slot, matrix, everywhere))
+                compact = matrix.copy()  # a sum keeps room for the entries of both its parts
+                self.remainders.append(Remainder(len(self.selectors), slot, compact, everywhere))
         self.selectors.append(selector)
 
     def _averages(self, effect: Effect) -> dict[int, tuple[Sparse, Array]]:

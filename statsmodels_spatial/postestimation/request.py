@@ -37,6 +37,8 @@ class ImpactsRequest:
             raise ValueError("at= sets variables of the data, so it needs by='variable'.")
         self.columns, self.record, self._by = columns, record, by
         self.by_variable = by == "variable" or at is not None
+        if self.by_variable and columns.design:
+            columns.design.check_follows_data()
         self._as_fitted: Scenario | None = None
         self._moved: dict[str, set[int]] = {}
         self._at = {} if at is None else self._checked(at)
@@ -93,10 +95,20 @@ class ImpactsRequest:
         return [dict(zip(self._at, values, strict=True)) for values in combinations]
 
     def scenario(self, point: At) -> Scenario:
-        if point:
-            return Scenario(self.columns, self.record, point)
         self._as_fitted = self._as_fitted or Scenario(self.columns, self.record, {})
-        return self._as_fitted
+        if not point:
+            return self._as_fitted
+        scenario = Scenario(self.columns, self.record, point)
+        try:
+            scenario.exog  # noqa: B018
+        except ValueError as error:
+            if not (isinstance(error, MissingDataError) or error.__cause__):
+                raise  # our own refusal, not the engine's
+            raise ValueError(
+                f"The formula has no value at {point}. Choose values that its terms can take: "
+                "above zero for a logarithm, within the data for a spline, a level for C()."
+            ) from error
+        return scenario
 
     def table(self, names: list[list[str]]) -> tuple[pd.Index, list[int]]:
         """From the effects' names at each point: the index, and the order of their rows in it."""

@@ -90,6 +90,7 @@ class Scenario:
         )
         self._is_fitted = not values
         self._through_lags: dict[int, Partials] = {}
+        self._slopes: dict[str, Partials] = {}
 
     def _column(self, name: str, value: object) -> pd.Series:
         fitted = self._fitted_frame[name]
@@ -162,8 +163,10 @@ class Scenario:
         def outputs(values: Array) -> Array:
             return self._outputs(self.frame.assign(**{name: values}), self._lags)
 
-        values, fitted = (frame[name].to_numpy(float) for frame in (self.frame, self._fitted_frame))
-        return Move(self, self._derivatives(outputs, values, fitted))
+        if name not in self._slopes:
+            values, fitted = (f[name].to_numpy(float) for f in (self.frame, self._fitted_frame))
+            self._slopes[name] = self._derivatives(outputs, values, fitted)
+        return Move(self, self._slopes[name])
 
     def through_lag(self, lag: int) -> Partials:
         """The derivatives in the result of one spatial lag."""
@@ -182,7 +185,10 @@ class Scenario:
         self, outputs: Callable[[Array], Array], values: Array, fitted: Array
     ) -> Partials:
         """Central differences that stay within the values' range, where a spline ends."""
-        low, high = min(values.min(), fitted.min()), max(values.max(), fitted.max())
+        # A term may fill in a missing value, as x.fillna(0) does, and then has no slope there.
+        known, fitted = np.isfinite(values), fitted[np.isfinite(fitted)]
+        low, high = fitted.min(), fitted.max()
+        low, high = values[known].min(initial=low), values[known].max(initial=high)
         if low == high:
             low, high = -np.inf, np.inf
         spread = fitted.std() or abs(fitted[0]) or 1.0
@@ -193,9 +199,10 @@ class Scenario:
 
         def slopes(step: float) -> Array:
             up, down = (np.clip(values + side * step * sizes, low, high) for side in (1, -1))
-            rises = outputs(up)
-            rises -= outputs(down)
-            return rises / (up - down)[:, None]
+            rises = outputs(np.where(known, up, values))
+            rises -= outputs(np.where(known, down, values))
+            rises /= np.where(known, up - down, 1)[:, None]
+            return rises
 
         typical = np.ptp(self._at_fit, axis=0) / spread
         wide, narrow = _nonzero(slopes(_STEP)), slopes(_STEP / 16)
