@@ -55,6 +55,7 @@ CASES = [
         system=True,
     ),
     case("QML", sms.DynamicPanelLag, TIME_SPACE),
+    case("adjusted scores", sms.DynamicPanelLag, TIME_SPACE, fit={"method": "aqs"}),
     case(
         "QML, two-way, 6 nearest", sms.DynamicPanelLag, TIME_SPACE, maps.nearest, effects="twoways"
     ),
