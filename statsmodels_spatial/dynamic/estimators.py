@@ -103,7 +103,7 @@ def check_adjustable(bias_correction: bool, covariance: Covariance) -> None:
 
 
 def _moved(model: DynamicPanelLag, estimate: Estimate, params: Array, scale: float) -> Estimate:
-    expansion = model._operator.expansion(params[-1])
+    expansion = model._operator.expansion(params[-1], periods=model._n_fitted)
     model._operator.remember(expansion)
     llf = model._likelihood.value(params) + model._n_fitted * expansion.logdet
     return replace(estimate, params=params, scale=scale, llf=llf)
