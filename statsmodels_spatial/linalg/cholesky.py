@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from .._threads import in_threads
 from .._typing import Array, Sparse
 from .fronts import FrontalPattern
-from .stacks import Link
+from .stacks import Link, Stack
 
 _PANEL_ROWS = 128
 
@@ -28,7 +28,10 @@ class Cholesky:
         self.pattern, self.diagonal = pattern, np.empty(pattern.n)
         updates: dict[Link, list[tuple[int, Array]]] = {}
 
-        def eliminate(number: int) -> tuple[Array, Array]:
+        # For each stack, the inverses of the triangles of L in the own rows, and the parts below.
+        self._parts = _empty_parts(pattern.stacks) if keep else []
+
+        def eliminate(number: int) -> None:
             stack = pattern.stacks[number]
             dense, k = np.zeros(stack.shape), stack.own.shape[1]
             flat = dense.ravel()
@@ -36,19 +39,17 @@ class Cholesky:
             for link in stack.to_children:
                 for first, panel in updates.pop(link):
                     np.add.at(flat, link.places(first, panel.shape[2]).ravel(), panel.ravel())
-            inverse = np.zeros((len(dense), k, k))
+            inverse, below = self._parts[number] if keep else _empty_parts([stack])[0]
             for member, front in enumerate(stack.fronts):
                 own = slice(stack.counts[member])
                 diagonal, inverse[member, own, own] = _inverse_root(dense[member, own, own])
                 self.diagonal[pattern.fronts[front].own] = diagonal
-            below = dense[:, k:, :k] @ _transposed(inverse)
+            np.matmul(dense[:, k:, :k], _transposed(inverse), out=below)
             for link in stack.to_parents:
                 updates[link] = _update(dense[link.members, k:, k:], below[link.members])
-            return (inverse, below) if keep else (np.empty(0), np.empty(0))
 
         needs = [[link.child for link in stack.to_children] for stack in pattern.stacks]
-        # For each stack, the inverses of the triangles of L in the own rows, and the parts below.
-        self._parts = in_threads(eliminate, range(len(needs)), pattern.n, needs)
+        in_threads(eliminate, range(len(needs)), pattern.n, needs)
         self.logdet = 2 * float(np.log(self.diagonal).sum())
 
     @cached_property
@@ -137,6 +138,17 @@ class FrontalPencil:
             return Cholesky(self._pattern, values, keep=False).logdet
         except np.linalg.LinAlgError:
             return -np.inf
+
+
+def _empty_parts(stacks: list[Stack]) -> list[tuple[Array, Array]]:
+    """In one piece of memory, which goes back to the system whatever threads have filled it."""
+    sizes = [stack.own.size * stack.shape[1] for stack in stacks]
+    memory, end, parts = np.zeros(sum(sizes)), 0, []
+    for stack, size in zip(stacks, sizes, strict=True):
+        count, k = stack.own.shape
+        columns = memory[end : (end := end + size)].reshape(count, -1, k)
+        parts.append((columns[:, :k], columns[:, k:]))
+    return parts
 
 
 def _transposed(stacked: Array) -> Array:
