@@ -20,7 +20,7 @@ MAX_SWEEPS = 200
 # The norm of the mismatch is about the score's error in standard deviations.
 _ACCEPTABLE = 1e-4
 _MEMORY = 6
-_REHEARSALS, _REHEARSED_REGIONS = 2, 1000  # on smaller maps a sweep costs little more
+_REHEARSALS, _REHEARSED_REGIONS = 3, 1000  # on smaller maps a sweep costs little more
 
 
 def resolution(n: int) -> float:

@@ -89,7 +89,7 @@ def climb(
                 path = []  # so long a step says little of the curvature at its end
             point, steps = following, steps + 1
             path.append((point.params, point.gradient))
-        elif point.tolerance > full_tolerance(n):
+        elif min(point.tolerance, point.posterior.error) > full_tolerance(n):
             point = objective(point.params, point, full_tolerance(n))
             path[-1] = point.params, point.gradient
             if distance < close:
