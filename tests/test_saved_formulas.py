@@ -282,6 +282,18 @@ def test_one_new_row_without_the_data(terms, script):
         res.predict(DATA[48:], ids=[48], w=w)
 
 
+def test_a_constant_in_a_dict_that_the_function_grows(script):
+    source = "s = {'K': 20}\ndef f(x):\n s[x.sum()] = 1\n return np.minimum(x, s['K'])"
+    far, scope = DATA.assign(x=DATA.x * 10), script(source)
+    res = fit("f(x)", scope)
+    expected, loaded = res.predict(far), from_another_process(res)
+    scope["s"]["K"] = 30
+    with pytest.raises(ValueError, match="'f'"):
+        res.predict(far)
+    script(source)
+    assert_array_equal(loaded.predict(far), expected)
+
+
 def test_a_new_column_that_changes_a_function_is_noticed(script):
     scope = script("def f(x): return x * table.shape[1] * len(table)")
     scope["table"] = pd.DataFrame({"k": [2]})

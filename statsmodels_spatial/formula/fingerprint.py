@@ -9,7 +9,8 @@ import functools
 import hashlib
 import importlib
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, TypeAlias
 
@@ -26,9 +27,12 @@ _SCALARS = (type(None), bool, int, float, complex, str, bytes, slice, range, typ
 
 # Where a part lies in a value: its position among the contents at each depth.
 Place: TypeAlias = tuple[int, ...]
+# Places that do not count, except for so many first entries of a dict that has grown.
+Ignored: TypeAlias = Mapping[Place, int]
+NOTHING: Ignored = MappingProxyType({})
 
 
-def fingerprint(value: object, ignored: Collection[Place] = ()) -> str:
+def fingerprint(value: object, ignored: Ignored = NOTHING) -> str:
     """Equal for two values only if they compute the same. Libraries count by name alone."""
     return _Digests(ignored=ignored).of(value).hex()
 
@@ -47,18 +51,18 @@ class Watch:
     may gain columns.
     """
 
-    def __init__(self, value: object, ignored: Collection[Place] = ()) -> None:
+    def __init__(self, value: object, ignored: Ignored = NOTHING) -> None:
         digests = _Digests(True, ignored)
         digests.of(value)
         self._value, self._ignored = value, ignored
-        self._places, self._widths = digests.places, digests.widths
+        self._places, self._widths, self._sizes = digests.places, digests.widths, digests.sizes
         self._identified = digests.identified  # alive, so that no other object gets their ids
 
-    def changes(self) -> list[Place]:
+    def changes(self) -> dict[Place, int]:
         """The smallest parts of the value, or of what it reads, that are not as they were."""
         now = _Digests(True, self._ignored, self._widths)
         now.of(self._value)
-        found: list[Place] = []
+        found: dict[Place, int] = {}
         pending: list[Place] = [()]
         while pending:
             place = pending.pop()
@@ -68,7 +72,8 @@ class Watch:
             if before and after and before[1] == after[1] > 0:
                 pending += [(*place, position) for position in range(before[1])]
             else:
-                found.append(place)
+                size = self._sizes.get(place, 0)
+                found[place] = size if now.sizes.get(place, 0) > size else 0
         return found
 
 
@@ -76,18 +81,23 @@ class _Digests:
     def __init__(
         self,
         by_identity: bool = False,
-        ignored: Collection[Place] = (),
+        ignored: Ignored = NOTHING,
         widths: Mapping[int, int] | None = None,
     ) -> None:
         self._by_identity, self._ignored = by_identity, ignored
         self._known: dict[int, tuple[object, bytes]] = {}
         self.identified: list[object] = []
         self.places: dict[Place, tuple[bytes, int]] = {}  # the digest, and the number of contents
+        self.sizes: dict[Place, int] = {}  # of the dicts
         self.widths = dict(widths or {})  # how many columns of each frame count
 
     def of(self, value: object, place: Place = ()) -> bytes:
         if place in self._ignored:
-            return b"ignored"
+            if not self._ignored[place] or type(value) is not dict:
+                return b"ignored"
+            value = dict(islice(value.items(), self._ignored[place]))
+        if type(value) is dict:
+            self.sizes[place] = len(value)
         parts: list[bytes] = []
         if type(value) in _SCALARS:
             text = value if type(value) is bytes else ascii(value).encode()

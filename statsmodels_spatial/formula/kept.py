@@ -9,7 +9,7 @@ import copyreg
 import io
 import pickle
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import FunctionType, ModuleType
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._saved import Saved
-from .fingerprint import Place, Watch, fingerprint
+from .fingerprint import NOTHING, Ignored, Watch, fingerprint
 from .libraries import import_name, is_library, library_name
 
 
@@ -60,18 +60,18 @@ class OwnCode(Saved):
 
     _in_this_process: "weakref.WeakValueDictionary[int, OwnCode]" = weakref.WeakValueDictionary()
 
-    _written: Sequence[Place] = ()  # what it changes as it runs, such as a counter or a cache
+    _written: Ignored = NOTHING  # what it changes as it runs, such as a counter or a cache
 
     def __init__(self, code: object, before_running: Watch | None) -> None:
         self.module = str(getattr(code, "__module__", ""))
         self._name = str(getattr(code, "__qualname__", type(code).__name__))
-        self._record(code, before_running.changes() if before_running else [])
+        self._record(code, before_running.changes() if before_running else {})
 
     @property
     def writes(self) -> bool:
         return bool(self._written)
 
-    def _record(self, code: object, written: Sequence[Place]) -> None:
+    def _record(self, code: object, written: Ignored) -> None:
         self._written = written
         self._fingerprint = fingerprint(code, written)
         self._hold(code, Watch(code, written))
@@ -108,7 +108,7 @@ class OwnCode(Saved):
     def allow_own_changes(self) -> None:
         """Call this after running it, so that what it wrote does not count against it."""
         if self._watch and (changes := self._watch.changes()):
-            self._record(self._code, [*self._written, *changes])
+            self._record(self._code, {**self._written, **changes})
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_code": None, "_watch": None}
