@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import statsmodels_spatial.api as sms
+from statsmodels_spatial.data import likeness
 
 from .families import FAMILIES
 from .test_saved_formulas import engine  # noqa: F401
@@ -73,6 +74,17 @@ def test_a_rounded_lag_is_paired_and_noted():
     expected = family.build(data, w, "y ~ p + W(p)").fit().impacts()
     assert_allclose(found.total, expected.total, atol=0.01 * expected.total_se.item())
     assert "lag_p equals a spatial lag of p" in str(found)
+
+
+def test_lags_are_found_where_a_sample_of_the_rows_is_looked_at_first(monkeypatch):
+    monkeypatch.setattr(likeness, "_SAMPLE", 20)
+    family, (data, w) = FAMILIES["panel_lag"], problem("panel_lag")
+    data["rare"] = data.p * (np.arange(len(data)) < 4)
+    data = data.assign(lag_rare=lagged(data, w, "rare"), old_y=earlier(data, "y"))
+    found = family.build(data, w, "y ~ x1 + p + lag_p + rare + lag_rare").fit().impacts()
+    assert list(found.total.index) == ["x1", "p", "rare"]
+    with pytest.warns(sms.SpatialWarning, match="'old_y'"):
+        family.build(data, w, "y ~ x1 + old_y")
 
 
 def test_a_column_that_is_only_named_like_a_lag():

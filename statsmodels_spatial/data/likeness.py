@@ -14,6 +14,7 @@ _ROUNDING = 1e-2  # a lag that was made elsewhere has often been through a sprea
 _EXACT = 1e-7
 _FEWEST_ROWS = 8  # in fewer, columns may match by chance
 _FEWEST_VALUES = 5  # or in a part of the map, where a column is mostly zero
+_SAMPLE = 4000  # so many rows mostly show that nothing matches
 _ALL_ROWS = slice(None), slice(None)
 
 
@@ -33,6 +34,11 @@ def spatial_lags_among(
     row_sums, lagged = lag(np.ones(len(columns))), sources
     for power, rows in enumerate(rows_by_power, start=1):
         lagged, sums = lag(lagged), row_sums[rows]
+        step = len(sums) // _SAMPLE
+        if step > 1:
+            own, after = (_centred(v[rows][::step], sums[::step]) for v in (columns, lagged))
+            if _rules_out(own, after, columns):
+                continue
         if len(sums) >= _FEWEST_ROWS:
             own, after, before = (_centred(v[rows], sums) for v in (columns, lagged, sources))
             yield from _matches(own, after, before, power)
@@ -69,10 +75,15 @@ def time_lags_among(columns: Array, sources: Array, layout: Layout) -> Iterator[
     """The columns that are one of ``sources`` one or two periods earlier."""
     if not isinstance(layout, Panel) or not layout.periods_in_order:
         return
-    columns, sources, present = layout.to_grid(columns), layout.to_grid(sources), layout.present
+    grid, sources, present = layout.to_grid(columns), layout.to_grid(sources), layout.present
+    step = layout.n_entities // _SAMPLE
     for steps in range(1, min(3, layout.n_periods)):
-        parts = columns[steps:], sources[:-steps], sources[steps:]
+        parts = grid[steps:], sources[:-steps], sources[steps:]
         paired = present[steps:] & present[:-steps]
+        if step > 1:
+            now, earlier = (_within_periods(p[:, ::step], paired[:, ::step]) for p in parts[:2])
+            if _rules_out(now, earlier, columns):
+                continue
         now, earlier, unlagged = (_within_periods(part, paired) for part in parts)
         yield from _matches(now, earlier, unlagged, steps)
 
@@ -123,6 +134,12 @@ def _fits(columns: Array, sources: Array) -> tuple[Array, Array]:
     products, own, other = columns.T @ sources, _squares(columns), _squares(sources)
     slopes = products / np.where(other > 0, other, 1)
     return 1 - slopes * products / np.where(own > 0, own, 1)[:, None], slopes
+
+
+def _rules_out(sample: Array, lagged: Array, columns: Array) -> bool:
+    """A sample of the rows says nothing of a column that varies only outside it."""
+    unseen = columns[:, ~sample.any(axis=0)]
+    return bool((unseen == unseen[0]).all() and (_fits(sample, lagged)[0] > 0.1).all())
 
 
 def _matches(columns: Array, lagged: Array, unlagged: Array, power: int) -> Iterator[Match]:
