@@ -19,12 +19,12 @@ from ..data.panel_layout import Panel
 from ..data.periods import check_periods
 from ..data.source import FormulaSource, as_source
 from ..estimation.covariance import EntityRobust, Nonrobust
-from ..formula.text import lag_name, names_in
+from ..formula.text import names_in
 from .arellano_bond import Instruments, equations_of
 from .clusters import WholeEntities
 from .gaps import check_differences, entity_means, usable_cells, usable_equations
 from .gmm_results import DynamicGMMResults
-from .instruments import LaggedSeries, build_instruments, lag_limits
+from .instruments import instruments_of, lag_limits
 from .model import PARAMETERS_DOC, DynamicPanel
 from .terms import take_time_lags
 from .three_step import fit_in_steps
@@ -225,42 +225,9 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         dummy = np.arange(self._n_fitted) == self._dummies[name]
         return np.broadcast_to(dummy[:, None].astype(float), self._response.shape)
 
-    def _lagged_series(self) -> dict[str, LaggedSeries]:
-        """The series that are not strictly exogenous, and the spatial lags that help them."""
-        y = self.endog_names
-        shifts = dict.fromkeys([y, *self._endogenous], 0) | dict.fromkeys(self._predetermined, 1)
-        lagged = {n: LaggedSeries(self._series[n], shifts[n], self._collapse) for n in shifts}
-        if not self._has_neighbours_response:
-            return lagged
-        for name, shift in shifts.items():
-            # Each of these smooth instruments biases rho far more than an ordinary one does.
-            spatial = LaggedSeries(self._spatial_lag(self._series[name]), shift, collapse=True)
-            lagged.setdefault(lag_name(name), spatial)
-        return lagged
-
     @cached_property
     def _instruments(self) -> Instruments:
-        lagged = self._lagged_series()
-        pairs = [pair for pair in self._sources.values() if pair[0] not in lagged]
-        in_levels = [
-            self._shifted(self._series[n], lag) for n, lag in pairs if n in self._uncorrelated
-        ]
-        pairs = [pair for pair in pairs if pair[0] not in self._constant_names]
-        if (lag_name(self.endog_names), 1) in self._sources.values():
-            pairs += [(name, lag + 1) for name, lag in pairs if lag < self._initial]
-        exogenous = {(name, lag): self._shifted(self._series[name], lag) for name, lag in pairs}
-        for (name, lag), grid in list(exogenous.items()):
-            if self._has_neighbours_response and lag_name(name) not in lagged:
-                exogenous[lag_name(name), lag] = self._spatial_lag(grid)
-        differenced = list(exogenous.values())
-        (in_levels if self.system else differenced).extend(map(self._column, self._dummies))
-        instruments = build_instruments(
-            list(lagged.values()),
-            differenced,
-            in_levels if self.system else None,
-            self._initial,
-            self._instrument_lags,
-        )
+        instruments = instruments_of(self)
         if self._layout.is_balanced:
             return instruments
         return instruments.within(usable_equations(self._usable, self.system))

@@ -1,13 +1,19 @@
 """Which instruments each equation gets."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._checks import check_count
 from .._typing import Array
+from ..formula.text import lag_name
 from .arellano_bond import Instruments
+
+if TYPE_CHECKING:
+    from .gmm import DynamicPanelGMM
 
 _MAX_MOMENTS = 5000
 _MAX_ENTRIES = 250_000_000  # entities times moments
@@ -31,7 +37,46 @@ def lag_limits(instrument_lags: Any) -> tuple[int, int | None]:
     return nearest, farthest
 
 
-def build_instruments(
+def instruments_of(model: DynamicPanelGMM) -> Instruments:
+    """Those that the model's options and terms call for, as if the panel were balanced."""
+    lagged = _lagged_series(model)
+    pairs = [pair for pair in model._sources.values() if pair[0] not in lagged]
+    in_levels = [
+        model._shifted(model._series[n], lag) for n, lag in pairs if n in model._uncorrelated
+    ]
+    pairs = [pair for pair in pairs if pair[0] not in model._constant_names]
+    if (lag_name(model.endog_names), 1) in model._sources.values():
+        pairs += [(name, lag + 1) for name, lag in pairs if lag < model._initial]
+    exogenous = {(name, lag): model._shifted(model._series[name], lag) for name, lag in pairs}
+    for (name, lag), grid in list(exogenous.items()):
+        if model._has_neighbours_response and lag_name(name) not in lagged:
+            exogenous[lag_name(name), lag] = model._spatial_lag(grid)
+    differenced = list(exogenous.values())
+    (in_levels if model.system else differenced).extend(map(model._column, model._dummies))
+    return _by_equation(
+        list(lagged.values()),
+        differenced,
+        in_levels if model.system else None,
+        model._initial,
+        model._instrument_lags,
+    )
+
+
+def _lagged_series(model: DynamicPanelGMM) -> dict[str, LaggedSeries]:
+    """The series that are not strictly exogenous, and the spatial lags that help them."""
+    y = model.endog_names
+    shifts = dict.fromkeys([y, *model._endogenous], 0) | dict.fromkeys(model._predetermined, 1)
+    lagged = {n: LaggedSeries(model._series[n], shifts[n], model._collapse) for n in shifts}
+    if not model._has_neighbours_response:
+        return lagged
+    for name, shift in shifts.items():
+        # Each of these smooth instruments biases rho far more than an ordinary one does.
+        spatial = LaggedSeries(model._spatial_lag(model._series[name]), shift, collapse=True)
+        lagged.setdefault(lag_name(name), spatial)
+    return lagged
+
+
+def _by_equation(
     lagged: Sequence[LaggedSeries],
     differenced: Sequence[Array],
     in_levels: Sequence[Array] | None,
