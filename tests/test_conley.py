@@ -103,6 +103,30 @@ def test_frequency_weights_are_repeated_rows():
     assert_allclose(sms.conley(weighted, AXES, 0.2).bse, sms.conley(long, AXES, 0.2).bse, 1e-6)
 
 
+def test_a_kernel_that_covers_the_map_warns():
+    """As when the bandwidth is in metres and the coordinates are in km."""
+    fit, km = smf.ols("y ~ x1", DATA).fit(), 1000 * POINTS
+    with pytest.warns(sms.SpatialWarning, match="covers 100% .* smaller bandwidth than 200000"):
+        assert sms.conley(fit, km, 200_000).bse["x1"] < 0.2 * sms.conley(fit, km, 200).bse["x1"]
+    model = sms.SpatialLagGMM.from_formula("y ~ x1 + x2", DATA, w=MATRIX)
+    for given in ({"coords": km, "k": N - 1}, {"weights": np.exp(-cdist(POINTS, POINTS))}):
+        with pytest.warns(sms.SpatialWarning, match="HAC kernel covers"):
+            model.fit(cov_type="HAC", cov_kwds=given)
+
+
+def test_a_file_has_no_spare_columns_and_says_how_to_give_them():
+    data = DATA.assign(diagnosis="confidential")
+    options = {"cov_type": "HAC", "cov_kwds": {"coords": AXES, "bandwidth": 0.2}}
+    res = sms.SpatialLagGMM.from_formula("y ~ x1 + x2", data, w=MATRIX).fit(**options)
+    saved = pickle.dumps(res)
+    assert not any(part in saved for part in (b"diagnosis", b"confid", POINTS[0, 0].tobytes()))
+    with pytest.raises(ValueError, match=r"as data\[\['east', 'north'\]\]"):
+        pickle.loads(saved).model.fit(**options)
+    options["cov_kwds"]["coords"] = data[["east", "north"]]
+    assert_allclose(pickle.loads(saved).model.fit(**options).bse, res.bse)
+
+
+@pytest.mark.filterwarnings("ignore:The HAC kernel covers")
 def test_an_indefinite_covariance_is_mended_in_any_units():
     with pytest.warns(sms.SpatialWarning, match="not positive semi-definite"):
         first, second = (

@@ -101,8 +101,9 @@ def test_libpysal_and_unlabelled_kernels():
 def test_an_indefinite_covariance_is_reported():
     with pytest.warns(sms.SpatialWarning) as caught:
         res = hac(build(), coords=POINTS, bandwidth=0.8, kernel="uniform")
-    assert "covariance is not positive semi-definite" in str(caught[0].message)
-    assert "no J test" in str(caught[1].message)
+    assert "covers 82% of the map" in str(caught[0].message)
+    assert "covariance is not positive semi-definite" in str(caught[1].message)
+    assert "no J test" in str(caught[2].message)
     assert "not positive semi-definite" in str(res.summary())
     assert np.linalg.eigvalsh(res.cov_params())[0] > -1e-12
 
@@ -131,6 +132,7 @@ def test_an_indefinite_covariance_is_reported():
         ({"weights": sms.Weights(delaunay(N), range(N))}, "not in the HAC weights"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The HAC kernel covers")
 def test_bad_settings(cov_kwds, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build().fit(cov_type="HAC", cov_kwds=cov_kwds)

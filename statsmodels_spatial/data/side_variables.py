@@ -27,16 +27,17 @@ def column_names(value: object) -> list[str] | None:
 def named_columns(table: pd.DataFrame | None, names: list[str], argument: str) -> pd.DataFrame:
     """The columns or index levels ``names`` of the caller's data."""
     known: list[Hashable] = [] if table is None else [*table.columns, *table.index.names]
+    remedy = f"Pass the values instead, as data[{names if len(names) > 1 else names[0]!r}]."
     for name in names:
         if table is None or (name not in known and table.columns.empty):
             raise ValueError(
-                f"{argument} names the column {name!r}, but a model that was built from arrays or "
-                f"loaded from a file has no DataFrame. Pass the values, as data[{name!r}]."
+                f"{argument} names the column {name!r}, but a model that was built from arrays, "
+                f"copied or loaded from a file has no DataFrame. {remedy}"
             )
         if name not in known:
             raise ValueError(
                 f"{argument} names {name!r}, which the data did not have when the model was built. "
-                f"Its columns are {some(table.columns, 12)}."
+                f"Its columns are {some(table.columns, 12)}. {remedy}"
             )
     assert table is not None
     columns = {n: table[n] if n in table else table.index.get_level_values(n) for n in names}

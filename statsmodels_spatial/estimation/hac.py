@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._checks import check_count, check_option, counted, some
+from .._checks import check_count, check_option, counted, some, warn
 from .._typing import Array, Sparse
 from ..data.layout import CrossSection, Layout
 from ..data.side_variables import as_frame, column_names, matching_rows, named_columns
@@ -38,13 +38,16 @@ INDEFINITE = (
     "so some tests will be too confident. Use a smaller bandwidth, or the kernel 'parzen'."
 )
 _SINGULAR = 1e-10
+_WIDE = 0.25  # the mean of a kernel; 95% intervals then cover about 85% at best
 
 
 def hac_kernel(layout: Layout, given: Mapping[str, object]) -> tuple[Sparse, dict[str, object]]:
     """The kernel among the rows in use, without its diagonal of ones, and its settings."""
     assert isinstance(layout, CrossSection)
     if set(given) == {"weights"}:
-        return _given_kernel(layout, given["weights"]), {}
+        kernel = _given_kernel(layout, given["weights"])
+        _check_reach(kernel, "Use weights that reach less far.")
+        return kernel, {}
     if set(given) - {"kernel", "metric"} not in ({"coords", "bandwidth"}, {"coords", "k"}):
         raise ValueError(f"{_USAGE} It has {some(list(given)) or 'nothing'}.")
     coords = given["coords"]
@@ -76,7 +79,20 @@ def point_kernel(points: Points, given: Mapping[str, object]) -> tuple[Sparse, d
     reach, build = ("k", _by_count) if "k" in given else ("bandwidth", _by_distance)
     metric = "great_circle" if points.on_globe else "euclidean"
     settings = {"kernel": name, reach: given[reach], "metric": metric}
-    return build(points, given[reach], _KERNELS[str(name)]), settings
+    kernel = build(points, given[reach], _KERNELS[str(name)])
+    unit = "" if reach == "k" else f" {points.unit}"
+    _check_reach(kernel, f"Use a smaller {reach} than {given[reach]}{unit}.")
+    return kernel, settings
+
+
+def _check_reach(kernel: Sparse, remedy: str) -> None:
+    """Scores sum to zero, so their variance falls short by about the mean of the kernel."""
+    n = kernel.shape[0]
+    if (share := (n + kernel.sum()) / n**2) > _WIDE:
+        warn(
+            f"The HAC kernel covers {share:.0%} of the map, so the standard errors are too small: "
+            f"they shrink to zero as it covers all of it. {remedy}"
+        )
 
 
 def kernel_variance(kernel: Sparse, scores: Array) -> Array:
