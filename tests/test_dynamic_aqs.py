@@ -164,8 +164,11 @@ def test_failures_are_not_silent():
     with pytest.warns(sms.ConvergenceWarning, match="adjusted scores did not converge"):
         assert not build(QML, data, w).fit(maxiter=2, **AQS).converged
     walk = np.random.default_rng(1).normal(size=(5, 40)).cumsum(axis=0).cumsum(axis=0)
-    with pytest.raises(ValueError, match="no root.*system=True"):
-        build(QML, data.assign(y=np.diff(walk, axis=0, prepend=0).ravel()), w).fit(**AQS)
+    data = data.assign(y=np.diff(walk, axis=0, prepend=0).ravel())
+    with pytest.raises(ValueError, match="no root.*system=True.*effects='twoways'"):
+        build(QML, data, w).fit(**AQS)
+    with pytest.raises(ValueError, match=r"no root.*system=True\.$"):
+        build(QML, data, w, effects="twoways").fit(**AQS)
 
 
 def test_the_bootstrap_repeats_the_method():

@@ -156,8 +156,14 @@ class AdjustedScores:
                 found = self._at(trial, offset)
                 if np.linalg.norm(found[0]) < enough and np.linalg.eigvals(found[1]).real.min() > 0:
                     return trial, *found
-        raise ValueError(
-            "The adjusted scores have no root, which happens when the response is very persistent "
-            "and the periods or entities are few. Remove any trend (effects='twoways'), leave out "
-            "W(L(y)) (space_time_lag=False), or use DynamicPanelGMM with system=True."
-        )
+        raise ValueError(_no_root(self.model))
+
+
+def _no_root(model: DynamicPanel) -> str:
+    message = (
+        "The adjusted scores have no root, which happens when the response is very persistent and "
+        "the periods or entities are few. Use DynamicPanelGMM with spatial='lag' and system=True."
+    )
+    if not model._absorbed.time:
+        message += " If the response has a trend, effects='twoways' may be enough."
+    return message

@@ -154,7 +154,7 @@ class DynamicPanelLag(DynamicPanel, GaussianModel):
             of order 1 / N. False is only for "qml".
         cov_type : {"nonrobust", "observed", "cluster", "driscoll-kraay"}, optional
             The inverse of the expected or observed information; a sandwich that allows each entity
-            its own variance; or one for many periods that allows correlation between entities.
+            its own variance; or one for many periods that lets the variances change over time too.
             The default is "nonrobust" for "qml" and "cluster" for "aqs", which needs a sandwich.
         cov_kwds : dict, optional
             ``use_correction`` for "cluster", and ``maxlags`` for "driscoll-kraay".
