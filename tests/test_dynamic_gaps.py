@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import statsmodels_spatial.api as sms
 
 from . import dense_dynamic as dense
-from .support import COPIED, OUTSIDE, load
+from .support import COPIED, load
 from .support_dynamic import build, draw
 
 GMM = sms.DynamicPanelGMM
@@ -35,18 +35,11 @@ def earlier(data, name, lag=1):
     return data.set_index(["id", "t"])[name].reindex(keys).to_numpy()
 
 
-def data_of(case):
-    if case["data"] == "produc":
-        data = load("produc")[0].query("t <= 1978")
-        return data[(3 * pd.factorize(data.id, sort=True)[0] + 5 * (data.t - 1970)) % 17 != 0]
-    if not (path := OUTSIDE / "data" / "empluk.csv").exists():
-        pytest.skip("Arellano and Bond's employment data may not be distributed")
-    return pd.read_csv(path)
-
-
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['name']}, {case['steps']}")
 def test_matches_plm(case):
-    res = plain(data_of(case), case["formula"], **case["options"]).fit(steps=case["steps"])
+    data = load("produc")[0].query("t <= 1978")
+    data = data[(3 * pd.factorize(data.id, sort=True)[0] + 5 * (data.t - 1970)) % 17 != 0]
+    res = plain(data, case["formula"], **case["options"]).fit(steps=case["steps"])
     names = sorted(res.params.index, key=lambda n: (n.startswith("time"), n == "Intercept"))
     assert_allclose((res.params[names] - case["params"]) / res.bse[names], 0, atol=1e-5)
     assert_allclose(res.bse[names], case["bse"], rtol=1e-5)

@@ -25,6 +25,7 @@ def test_uncorrected_matches_the_reference():
 @pytest.mark.parametrize("kind", MAPS)
 @pytest.mark.parametrize("effects", ["entity", "twoways"])
 @pytest.mark.parametrize("persistent", [False, True])
+@pytest.mark.filterwarnings("ignore:The panel is short for its size and persistence")
 def test_matches_the_dense_version(kind, effects, persistent):
     data, w = draw(PERSISTENT if persistent else TIME_SPACE, 25, 11, kind, effects=effects)
     problem = dense.QuasiLikelihood(
@@ -50,6 +51,7 @@ def test_matches_the_dense_version(kind, effects, persistent):
 
 @pytest.mark.parametrize("kind", MAPS)
 @pytest.mark.parametrize("params", [TIME_SPACE, PERSISTENT])
+@pytest.mark.filterwarnings("ignore:The panel is short for its size and persistence")
 def test_sparse_algebra_gives_the_same_fit(kind, params, monkeypatch):
     data, w = draw(params, 600, 11, kind)
     res = quiet_fit(QML, data, w, effects="twoways")

@@ -43,6 +43,7 @@ def seeded_numbers():
     return {name: np.ravel(values).tolist() for name, values in numbers.items()}
 
 
+@pytest.mark.filterwarnings("ignore:The panel is short for its size and persistence")
 def test_results_are_the_same_without_vector_instructions():
     features = np.show_config("dicts")["SIMD Extensions"].get("found")
     if not features:
