@@ -97,10 +97,10 @@ class ScoreForms:
     def cluster_moments(self, resid: Array, clusters: Clusters) -> tuple[Array, Array]:
         """The part of e'K e inside each cluster (a column a K), and the covariance of the rest."""
         e, forms = resid[:, None], range(len(self._theta))
+        return clusters.quadratic_moments(lambda z: [e * self._probed(a, e * z) for a in forms])
 
-        def image(which: int, z: Array) -> Array:
-            if which == 0 and not self._commute:
-                return self.symmetrized(which, z)
-            return self._operators[which].symmetrized_probes(self._theta[which], z)
-
-        return clusters.quadratic_moments(lambda z: [e * image(a, e * z) for a in forms])
+    def _probed(self, which: int, probes: Array) -> Array:
+        """``symmetrized``, to no more digits than probes need."""
+        if which == 0 and not self._commute:
+            return self.symmetrized(which, probes)
+        return self._operators[which].symmetrized_probes(self._theta[which], probes)

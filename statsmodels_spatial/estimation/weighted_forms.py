@@ -27,6 +27,9 @@ class WeightedForms(ScoreForms):
         root = 1 / self._root if transpose else self._root
         return weighted(root, super().apply(which, weighted(1 / root, values), transpose))
 
+    def _probed(self, which: int, probes: Array) -> Array:
+        return self.symmetrized(which, probes)  # the operators' shortcut knows no weights
+
     def trace_products(self) -> Array:
         """Half of tr (K_a + K_a')(K_b + K_b'), of which the first-order part needs no probes."""
         scale, unscale = sparse.diags_array(self._root), sparse.diags_array(1 / self._root)
