@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 
 import statsmodels_spatial.api as sms
 
@@ -46,9 +47,37 @@ def clusters(groups):
         )
 
 
+def nearby(side):
+    """On a lattice where x and the errors are moving averages, correlated up to 2 steps apart."""
+    w, coords = sms.lattice_weights(side, side), np.argwhere(np.ones((side, side)))
+    matrix = w.standardize().sparse.toarray()
+    smooth, spread = np.eye(w.n) + matrix, np.linalg.inv(np.eye(w.n) - TRUTH * matrix)
+    rng, rows = np.random.default_rng(side), []
+    for _ in range(DRAWS):
+        x, z, e = rng.normal(size=(3, w.n)) @ smooth.T
+        exog, y = np.column_stack([np.ones(w.n), x, z]), 1 + x + z + e
+        ols, lag = sm.OLS(y, exog).fit(), sms.SpatialLagGMM(spread @ y, exog, w, ids=False)
+        fits = {"HC1": (ols.get_robustcov_results("HC1"), lag.fit(cov_type="HC1", use_t=True))}
+        for bandwidth in (3, 6, 12, 24):
+            given = {"coords": coords, "bandwidth": bandwidth}
+            fits[bandwidth] = (
+                sms.conley(ols, **given, use_t=True),
+                lag.fit(cov_type="HAC", cov_kwds=given, use_t=True),
+            )
+        row = {}
+        for name, (plain, lagged) in fits.items():
+            low, high = np.vstack([plain.conf_int()[1], lagged.conf_int()[[1, -1]]]).T
+            row[name] = (low < [1, 1, TRUTH]) & (high > [1, 1, TRUTH])
+        rows.append(row)
+    covered = {name: (100 * np.mean([row[name] for row in rows], axis=0)).round() for name in fits}
+    print(f"{side} by {side}: OLS's slope, SpatialLagGMM's slope and rho", covered)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sms.SpatialWarning)
     unequal_variances()
     rows, columns = np.divmod(np.arange(256), 16)
     clusters(RNG.permutation(256) // 8)
     clusters(rows // 2 * 4 + columns // 4)
+    for side in (7, 16, 32):
+        nearby(side)

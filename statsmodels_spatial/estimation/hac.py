@@ -38,7 +38,7 @@ INDEFINITE = (
     "so some tests will be too confident. Use a smaller bandwidth, or the kernel 'parzen'."
 )
 _SINGULAR = 1e-10
-_WIDE = 0.25  # the mean of a kernel; 95% intervals then cover about 85% at best
+_WIDE = 0.25  # the mean of a kernel; 95% intervals then cover under 90%
 
 
 def hac_kernel(layout: Layout, given: Mapping[str, object]) -> tuple[Sparse, dict[str, object]]:
