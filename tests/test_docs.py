@@ -1,26 +1,40 @@
 """Every ``python`` block of the README and the manual runs, a page at a time."""
 
-import re
 from pathlib import Path
 
 import pytest
 
+from docs.tools.examples import EXAMPLE
+from docs.tools.notebook import as_notebook
+
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LESSON = ROOT / "docs" / "lessons" / "first_lesson.md"
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.stem
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.stem
 )
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     """A ``text`` block right after an example must be part of what the example prints."""
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.chdir(tmp_path)
-    text, namespace = page.read_text("utf-8"), {"__name__": "example"}
-    for block in BLOCK.finditer(text):
-        exec(compile(block[1], str(page), "exec"), namespace)
+    namespace = {"__name__": "example"}
+    for example in EXAMPLE.finditer(page.read_text("utf-8")):
+        exec(compile(example["code"], str(page), "exec"), namespace)
         printed = " ".join(capsys.readouterr().out.split())
-        if shown := re.match(r"\s*```text\n(.*?)```", text[block.end() :], re.DOTALL):
-            for line in shown[1].splitlines():
-                assert line.strip() == "..." or " ".join(line.split()) in printed
+        for line in (example["shown"] or "").splitlines():
+            assert line.strip() == "..." or " ".join(line.split()) in printed
+
+
+def test_the_notebook_is_the_first_lesson():
+    notebook = LESSON.with_suffix(".ipynb").read_text("utf-8")
+    assert notebook == as_notebook(LESSON.read_text("utf-8")), "Run python -m docs.tools"
+
+
+def test_the_first_lesson_is_as_short_as_it_says():
+    text = LESSON.read_text("utf-8")
+    code = "".join(example["code"] for example in EXAMPLE.finditer(text))
+    lines = sum(map(bool, code.splitlines()))
+    assert lines < 25
+    assert f"The {lines} lines of code" in text

@@ -1,0 +1,1 @@
+"""What makes the manual's figures and its notebook out of its pages."""

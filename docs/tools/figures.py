@@ -1,0 +1,40 @@
+"""A Sphinx extension that shows under each example the figures that it draws."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from sphinx.application import Sphinx
+
+from .examples import drawn_figures
+
+FOLDER = "_figures"
+
+
+def description(figure: Figure) -> str:
+    """The titles of a figure, for readers who cannot see it."""
+    titles = [figure.get_suptitle(), *(axes.get_title() for axes in figure.axes)]
+    return " ".join("; ".join(filter(None, titles)).split()) or "What the code above draws"
+
+
+def insert_figures(app: Sphinx, name: str, source: list[str]) -> None:
+    page = source[0]
+    if "plot_" not in page:
+        return
+    parts, done = [], 0
+    for i, (example, figures) in enumerate(drawn_figures(page)):
+        parts.append(page[done : example.end()])
+        done = example.end()
+        for j, figure in enumerate(figures):
+            file = f"{FOLDER}/{name.replace('/', '-')}-{i}-{j}.png"
+            figure.savefig(Path(app.srcdir, file), dpi=100, bbox_inches="tight")
+            parts.append(f"\n![{description(figure)}](/{file})\n")
+    source[0] = "".join([*parts, page[done:]])
+
+
+def prepare(app: Sphinx) -> None:
+    Path(app.srcdir, FOLDER).mkdir(exist_ok=True)
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("builder-inited", prepare)
+    app.connect("source-read", insert_figures)
