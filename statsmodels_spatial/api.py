@@ -2,7 +2,10 @@
 
 from . import __version__, datasets
 from ._parallel import replicate
+from .discrete.ordered import SpatialOrderedProbit
+from .discrete.poisson import SpatialPoisson
 from .discrete.probit import SpatialProbit
+from .discrete.tobit import SpatialTobit
 from .dynamic.gmm import DynamicPanelGMM
 from .dynamic.qml import DynamicPanelLag
 from .exceptions import ConvergenceWarning, MissingDataError, SpatialWarning
@@ -67,8 +70,11 @@ __all__ = [
     "SpatialErrorGMM",
     "SpatialLag",
     "SpatialLagGMM",
+    "SpatialOrderedProbit",
+    "SpatialPoisson",
     "SpatialProbit",
     "SpatialRLM",
+    "SpatialTobit",
     "SpatialWarning",
     "Weights",
     "__version__",

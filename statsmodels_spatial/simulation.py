@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ._checks import check_count, check_flags, check_option, some
 from ._typing import Array, Seed
+from .discrete.censored import censoring_bounds
+from .discrete.counts import draw_counts
+from .discrete.ordinal import are_ordered
 from .formula.text import split_lag
 from .linalg.operator import Operator
 from .weights.core import as_weights
@@ -29,6 +33,10 @@ def simulate(
     errors: Callable[[np.random.Generator, int], Any] | None = None,
     exog: Mapping[str, Any] | None = None,
     binary: bool = False,
+    response: str = "continuous",
+    left: float | None = 0,
+    right: float | None = None,
+    exposure: ArrayLike | None = None,
     standardize: str | None = "auto",
     rng: Seed = None,
 ) -> pd.DataFrame:
@@ -59,6 +67,15 @@ def simulate(
         Values for some regressors, in the row order of the result. The rest are standard normal.
     binary : bool
         Return 1 where the response is at least zero and 0 elsewhere, as in a probit.
+    response : {"continuous", "binary", "ordered", "censored", "count"}
+        What is observed of the response. "binary" is ``binary=True``. "ordered" gives the numbers
+        0, 1, ... of the categories between the cuts 0, ``cut2``, ``cut3``, ... in ``params``.
+        "censored" is a Tobit's response, and "count" is Poisson with the response for its log
+        rate; for these two ``params`` may have ``sigma``, the root of ``scale``.
+    left, right : float or None
+        The limits of a censored response.
+    exposure : array_like, optional
+        What the expected counts are multiplied by, in the row order of the result.
     standardize : {"auto", "row", "spectral", "minmax", None}
         How to rescale ``w``, as in the models.
     rng : int or numpy.random.Generator, optional
@@ -66,8 +83,8 @@ def simulate(
     Returns
     -------
     DataFrame
-        The columns ``id``, ``t`` (in a panel), ``y`` and the regressors. Rows follow the order of
-        ``w``, period by period.
+        The columns ``id``, ``t`` (in a panel), ``y``, the regressors and any ``exposure``. Rows
+        follow the order of ``w``, period by period.
     """
     check_option("effects", effects, ("entity", "time", "twoways", "random", "pooled"))
     check_option("error_structure", error_structure, ("baltagi", "kkp"))
@@ -77,8 +94,15 @@ def simulate(
     if not (scale > 0 and effect_scale >= 0):
         raise ValueError("scale must be positive and effect_scale must not be negative.")
     weights, generator = as_weights(w, standardize), np.random.default_rng(rng)
-    process = _Process(Operator.of(weights), params, periods)
     n, kept = weights.n, periods or 1
+    if binary and response not in ("continuous", "binary"):
+        raise ValueError(f"binary=True contradicts response={response!r}. Leave it out.")
+    outcome = _Outcome("binary" if binary else response, params, left, right, exposure, n * kept)
+    if outcome.sigma is not None:
+        if scale != 1:
+            raise ValueError("sigma in params and scale= say the same thing. Keep one.")
+        scale = outcome.sigma**2
+    process = _Process(Operator.of(weights), outcome.other_params, periods)
     length = kept + (_BURN_IN if process.time_lags else 0)
 
     effects = effects if periods else "pooled"
@@ -108,8 +132,11 @@ def simulate(
     columns = {"id": weights.ids.take(np.tile(np.arange(n), kept))}
     if periods:
         columns["t"] = np.repeat(np.arange(1, kept + 1), n)
-    columns["y"] = (y >= 0).astype(int) if binary else y
-    return pd.DataFrame(columns | {name: x[-kept:].ravel() for name, x in regressors.items()})
+    columns["y"] = outcome.observe(y, generator)
+    columns |= {name: x[-kept:].ravel() for name, x in regressors.items()}
+    if exposure is not None:
+        columns["exposure"] = outcome.exposure
+    return pd.DataFrame(columns)
 
 
 def _checked(values: Any, size: int, owner: str) -> Array:
@@ -119,6 +146,51 @@ def _checked(values: Any, size: int, owner: str) -> Array:
     return array
 
 
+class _Outcome:
+    """What is observed of the response. ``other_params`` are those that it does not use."""
+
+    def __init__(
+        self,
+        kind: str,
+        params: Mapping[str, float],
+        left: float | None,
+        right: float | None,
+        exposure: ArrayLike | None,
+        size: int,
+    ) -> None:
+        check_option("response", kind, ("continuous", "binary", "ordered", "censored", "count"))
+        self.kind, self.bounds = kind, censoring_bounds(left, right)
+        if kind != "censored" and self.bounds != (0, np.inf):
+            raise ValueError("left= and right= apply only to response='censored'.")
+        if kind != "count" and exposure is not None:
+            raise ValueError("exposure= applies only to response='count'.")
+        self.other_params = others = dict(params)
+        _checked(list(others.values()), len(others), "params")
+        self.exposure = np.ones(size) if exposure is None else _checked(exposure, size, "exposure")
+        if self.exposure.min() <= 0 or (exposure is not None and "exposure" in others):
+            raise ValueError("exposure must be positive, and no regressor may have its name.")
+        self.sigma = others.pop("sigma", None) if kind in ("censored", "count") else None
+        if self.sigma is not None and self.sigma < 0:
+            raise ValueError("sigma must not be negative.")
+        given = [name for name in others if kind == "ordered" and re.fullmatch(r"cut\d+", name)]
+        names = [f"cut{j + 2}" for j in range(len(given))]
+        self.cuts = np.array([others.pop(name, np.nan) for name in names])
+        if not are_ordered(self.cuts):
+            raise ValueError(
+                "The first cut is 0. The others must be named cut2, cut3, ..., and be positive "
+                "and increasing."
+            )
+
+    def observe(self, latent: Array, generator: np.random.Generator) -> Array:
+        if self.kind == "continuous":
+            return latent
+        if self.kind == "censored":
+            return np.clip(latent, *self.bounds)
+        if self.kind == "count":
+            return draw_counts(latent + np.log(self.exposure), generator)
+        return np.digitize(latent, np.append(0, self.cuts))
+
+
 class _Process:
     """The parameters, sorted by the part they play."""
 
@@ -126,7 +198,6 @@ class _Process:
         self, operator: Operator, params: Mapping[str, float], periods: int | None
     ) -> None:
         values = dict(params)
-        _checked(list(values.values()), len(values), "params")
         self.operator, self.intercept = operator, values.pop("Intercept", 0.0)
         self.rho, self.lam = values.pop("rho", 0.0), values.pop("lambda", 0.0)
         operator.check("rho", self.rho)

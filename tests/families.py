@@ -18,6 +18,7 @@ class Family:
     process: dict
     options: dict = field(default_factory=dict)
     periods: int | None = None
+    response: str = "continuous"
 
     @property
     def keys(self):
@@ -27,8 +28,8 @@ class Family:
         """Shuffled rows with an index of their own, and labelled weights."""
         w = sms.Weights(delaunay(N), ids=[f"r{i}" for i in range(N)])
         params = {"Intercept": 0.2, "x1": 1.0, "x2": -0.6, "W(x1)": 0.3} | self.process
-        noise = {"binary": True} if self.model is sms.SpatialProbit else {"scale": 0.25}
-        draw = {"periods": self.periods, "rng": 3, **noise}
+        scale = 0.25 if self.response in ("continuous", "censored", "count") else 1.0
+        draw = {"periods": self.periods, "rng": 3, "response": self.response, "scale": scale}
         data = sms.simulate(w, params, **draw).sample(frac=1, random_state=0)
         return data.set_axis(1000 + 7 * np.random.default_rng(0).permutation(len(data))), w
 
@@ -51,11 +52,14 @@ FAMILIES = {
     "error_gmm": Family(sms.SpatialErrorGMM, ERROR),
     "sarar_gmm": Family(sms.SARARGMM, LAG | ERROR),
     "robust": Family(sms.SpatialRLM, LAG),
-    "probit": Family(sms.SpatialProbit, LAG),
+    "probit": Family(sms.SpatialProbit, LAG, response="binary"),
     "panel_lag": Family(sms.PanelLag, LAG, {}, PERIODS),
     "panel_error": Family(sms.PanelError, ERROR, {"effects": "random"}, PERIODS),
     "panel_sarar": Family(sms.PanelSARAR, LAG | ERROR, {"effects": "twoways"}, PERIODS),
     "panel_gmm": Family(sms.PanelErrorGMM, ERROR, {"effects": "random"}, PERIODS),
     "dynamic_gmm": Family(sms.DynamicPanelGMM, ERROR | {"L(y)": 0.3}, {}, PERIODS),
     "dynamic_qml": Family(sms.DynamicPanelLag, LAG | {"L(y)": 0.3}, {}, PERIODS),
+    "ordered": Family(sms.SpatialOrderedProbit, LAG | {"cut2": 1.0}, response="ordered"),
+    "tobit": Family(sms.SpatialTobit, LAG, response="censored"),
+    "poisson": Family(sms.SpatialPoisson, ERROR, {"spatial": "error"}, response="count"),
 }

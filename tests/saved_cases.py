@@ -14,6 +14,12 @@ from .families import FAMILIES
 SAVED = Path(__file__).parent / "saved"
 FORMULA = "y ~ x1 + x2 + W(x1)"
 KEYS = {"entity": "id", "time": "t"}
+RESPONSES = {
+    sms.SpatialProbit: "d",
+    sms.SpatialOrderedProbit: "I(d + (z > 0))",
+    sms.SpatialTobit: "I(y * (y > 0))",
+    sms.SpatialPoisson: "np.floor(4 * y**2)",
+}
 LAST = 5  # of the fitted periods; the data has one more, to forecast
 
 
@@ -45,8 +51,7 @@ def weights(k=4):
 def build(model, formula=FORMULA, **options):
     is_panel = "Panel" in model.__name__
     data, keys = (panel(), KEYS) if is_panel else (cross(), {"ids": "id"})
-    if model is sms.SpatialProbit:
-        formula = formula.replace("y ~", "d ~")
+    formula = formula.replace("y ~", RESPONSES.get(model, "y") + " ~")
     return model.from_formula(formula, data, w=weights(), **keys | options)
 
 

@@ -73,8 +73,9 @@ def test_rows_are_the_callers(family, res):
 def test_residuals_are_the_innovations_of_each_row(family, res):
     """They are B A (y - reduced form), worked out here from the caller's ids and periods."""
     data, w = family.problem()
-    expected = (data.y - res.predict(data)).rename("gap")
-    if family.model is not sms.SpatialProbit:
+    mean = res.predict(data, **{"which": "mean"} if family.response == "ordered" else {})
+    expected = (data.y - mean).rename("gap")
+    if family.response == "continuous":
         matrix = w.standardize("row").to_frame()
         keys = pd.MultiIndex.from_arrays([data.id, data.get("t", 0 * data.y)])
         grid = expected.set_axis(keys).unstack().loc[matrix.index]
@@ -112,7 +113,7 @@ def test_tables(family, res):
 
 def test_impacts(res):
     delta, simulated = res.impacts(), res.impacts("simulation", draws=300, rng=0)
-    assert list(delta.total.index) == ["x1", "x2"]
+    assert list(dict.fromkeys(name.split(":")[0] for name in delta.total.index)) == ["x1", "x2"]
     assert_allclose(delta.direct + delta.indirect, delta.total)
     assert_series_equal(simulated.total, delta.total)
     widths = [
@@ -141,7 +142,7 @@ def test_the_callers_objects_are_not_changed(family):
     assert (w.sparse != before[1]).nnz == 0 and w.standardization is None
     expected = res.predict().copy()
     data[["y", "x1"]] = 0
-    assert_series_equal(res.predict(), expected)
+    assert res.predict().equals(expected)
 
 
 def test_a_misspelt_keyword_is_refused(family):
@@ -186,6 +187,7 @@ def test_remove_data_leaves_no_value_of_the_data(family, formula):
     saved = pickle.dumps(res)
     for values in rows:
         inner = values[(values > values.min()) & (values < values.max())]  # knots are kept
+        inner = inner[inner % 1 != 0]  # any file holds small whole numbers
         assert not any(value.tobytes() in saved for value in inner.to_numpy(float))
     assert_allclose(pickle.loads(saved).predict(data), expected, atol=1e-10)
 

@@ -53,7 +53,7 @@ def by_prediction(effect, data):
     return [direct, total - direct, total]
 
 
-@pytest.mark.parametrize("name", [name for name in FAMILIES if "dynamic" not in name])
+@pytest.mark.parametrize("name", [n for n in FAMILIES if "dynamic" not in n and n != "ordered"])
 def test_totals_equal_differences_of_predictions(name):
     family = FAMILIES[name]
     data, w = family.problem()

@@ -85,7 +85,13 @@ def statistics(res, with_tests):
 @pytest.mark.parametrize("name", MODELS)
 def test_units_and_origins(name):
     data, changed, w, factors = two_versions(name)
-    models, fitted = [MODELS[name].build(table, w, FORMULA) for table in (data, changed)], []
+    models, fitted = [], []
+    for table in (data, changed):
+        family = MODELS[name]
+        if family.response == "censored":  # the limit moves with the response
+            family = replace(family, options={"left": table.y.min()})
+        models.append(family.build(table, w, FORMULA))
+    chosen = {"category": 0} if name == "ordered" else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sms.SpatialWarning)
         for cov_type in TYPES:
@@ -101,7 +107,9 @@ def test_units_and_origins(name):
             for key, value in expected.items():
                 assert_allclose(found[key], value, 1e-4, 1e-4, err_msg=f"{cov_type}: {key}")
             for kind in ("direct", "indirect", "total", "direct_se", "indirect_se", "total_se"):
-                expected, found = (getattr(res.impacts(), kind)[factors.index] for res in fits)
+                expected, found = (
+                    getattr(res.impacts(**chosen), kind)[factors.index] for res in fits
+                )
                 assert_allclose(
                     found / factors, expected, 1e-4, 1e-6, err_msg=f"{cov_type}: {kind}"
                 )

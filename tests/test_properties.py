@@ -45,7 +45,7 @@ def test_relabelling(name):
 
 def test_rescaling(name):
     (data, w), powers = FAMILIES[name].problem(), generator(name).uniform(4, 6, 3)
-    unit = 1.0 if name == "probit" else 10 ** powers[0]
+    unit = 10 ** powers[0] if FAMILIES[name].response in ("continuous", "censored") else 1.0
     scaled = data.assign(
         y=data.y * unit, x1=data.x1 / 10 ** powers[1], x2=data.x2 * 10 ** powers[2]
     )

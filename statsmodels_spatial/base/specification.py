@@ -17,7 +17,7 @@ from ..weights.core import Weights
 from ..weights.standardize import norm_bound
 
 # "other" is for those of statsmodels' models that are none of ours without the spatial terms.
-Response: TypeAlias = Literal["continuous", "binary", "other"]
+Response: TypeAlias = Literal["continuous", "binary", "ordered", "censored", "count", "other"]
 Method: TypeAlias = Literal["least squares", "likelihood", "moments", "M-estimation", "other"]
 
 
@@ -100,6 +100,7 @@ class Specification:
     error: SpatialTerm | None = None
     panel: PanelFacts | None = None
     profile: Callable[[], ProfileLikelihood] | None = None  # if the estimates maximise one
+    offset: Callable[[], Array] | None = None  # what each row's equation has without a coefficient
 
     @property
     def terms(self) -> list[SpatialTerm]:

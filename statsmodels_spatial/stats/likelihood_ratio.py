@@ -42,6 +42,11 @@ def lr_test(results: Fit, other: Fit) -> HypothesisTest:
         )
     null = restriction(small, large)
     if small.spec.likelihood != large.spec.likelihood:
+        if not large.spec.panel and not small.spec.panel:
+            raise ValueError(
+                "The likelihoods are of different kinds, as when the censoring limits differ, so "
+                "they cannot be compared. Fit both with the same options."
+            )
         raise ValueError(
             "Only one of the likelihoods is of data transformed by the bias correction, so they "
             "cannot be compared. Fit the panel with bias_correction=False."

@@ -56,6 +56,7 @@ def restriction(small: FitView, large: FitView) -> str:
     rows = _shared_rows(small, large)
     _check_spatial_terms(small, large, rows)
     _check_observation_weights(small, large, rows)
+    _check_offsets(small, large, rows)
     (our_names, our_exog), (their_names, their_exog) = map(_regressors, (small, large))
     ours, theirs = _within(large, our_exog[rows]), _within(large, their_exog)
     our_basis, their_basis = basis_of(ours), basis_of(theirs)
@@ -77,6 +78,12 @@ def restriction(small: FitView, large: FitView) -> str:
     if len(added) == large.size - small.size <= 8:
         return " = ".join([*added, "0"])
     return "the restrictions that give the smaller model hold"
+
+
+def _check_offsets(small: FitView, large: FitView, rows: Array) -> None:
+    ours, theirs = small.spec.offset, large.spec.offset
+    if ours and theirs and not np.allclose(ours()[rows], theirs(), rtol=0, atol=1e-6):
+        raise _not_nested(small, large, "has another exposure or offset")
 
 
 def _check_effects(small: FitView, large: FitView, rank_within: int) -> None:

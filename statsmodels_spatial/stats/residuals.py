@@ -21,7 +21,10 @@ from .least_squares import least_squares
 def _innovations(function: str, fit: FitView) -> Array:
     """Those of the rows that have one, whitened; in a panel, as a grid."""
     if fit.with_data().spec.response not in ("continuous", "other"):
-        remedy = "Its errors are not observed; for their dependence use probit_dependence_tests."
+        remedy = (
+            "Its errors are not observed; for their dependence use a spatial fit's lr_nonspatial, "
+            "or probit_dependence_tests."
+        )
         fit.require(function, "a continuous response", remedy, response="continuous")
     resid = fit.whiten(fit.resid) if fit.spec.layout else least_squares(function, fit)[1]
     return _fitted_rows(fit, resid)

@@ -89,14 +89,14 @@ def common_factor_test(results: Fit) -> HypothesisTest:
     needs = "the results of SpatialDurbin, or of another static lag model with durbin=True"
     fit.require("common_factor_test", needs, terms=("rho",), dynamic=False)
     plain, shares = _lag_shares(fit)
-    coefficients, rho = fit.params[:-1], fit.params[-1]
+    coefficients, rho = fit.params[: len(plain)], fit.params[-1]
     # With W X = X own + Z other, the error model's b = (I - rho own) beta and t = -rho other beta.
     own, other = shares[plain], shares[~plain]
     inverse = np.linalg.inv(np.eye(len(own)) - rho * own)
     beta = inverse @ coefficients[plain]
     jacobian = np.zeros((len(other), len(fit.params)))
-    jacobian[:, :-1][:, plain] = rho * other @ inverse
-    jacobian[:, :-1][:, ~plain] = np.eye(len(other))
+    jacobian[:, np.flatnonzero(plain)] = rho * other @ inverse
+    jacobian[:, np.flatnonzero(~plain)] = np.eye(len(other))
     jacobian[:, -1] = other @ inverse @ beta
     gap = coefficients[~plain] + rho * other @ beta
     return HypothesisTest._chi2(
