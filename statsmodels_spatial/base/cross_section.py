@@ -150,6 +150,11 @@ class LinearCrossSectionResults(SpatialResultsMixin):
             facts.append(("Obs. weights", self.model._weights_column or "given"))
         return facts
 
+    def _rows_to_predict(self, exog: Any, transform: bool, which: str, ids: Any, w: Any) -> NewRows:
+        model = self.model
+        spreads = model._lag is not None and which != "trend"
+        return new_rows(model._columns, model._layout, exog, transform, ids, w, spreads)
+
     def _request(
         self, exog: Any, transform: bool, which: str, ids: Any, w: Any, w_error: Any
     ) -> tuple[Trend, NewRows]:
@@ -159,8 +164,7 @@ class LinearCrossSectionResults(SpatialResultsMixin):
             raise ValueError(
                 "w_error= goes with w=, in a model that has spatial errors. Leave it out."
             )
-        spreads = model._lag is not None and which != "trend"
-        rows = new_rows(model._columns, model._layout, exog, transform, ids, w, spreads)
+        rows = self._rows_to_predict(exog, transform, which, ids, w)
         operators = model._operators_on(rows.joint, w_error)
         root = model._root_weights_on(rows, exog)
         regions = Regions(rows.exog, self._trusted_endog, operators, rows.wanted, root)
@@ -277,4 +281,5 @@ def _predictor(which: str, regions: Regions, params: Array) -> Trend:
     check_option("which", which, tuple(PREDICTORS))
     if which == "blup":
         still_there(regions.endog)
+        regions = regions.with_observed_first()
     return PREDICTORS[which](regions, params)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
-from .._checks import check_option, counted, some, still_there
+from .._checks import counted, some, still_there
 from .._compat import replace_endog
 from .._saved import Saved
 from .._threads import one_blas_thread
@@ -23,6 +23,7 @@ from ..data.column_record import ColumnRecord
 from ..data.design_matrix import DesignMatrix, incomplete_error
 from ..data.frames import check_finite
 from ..data.layout import Layout
+from ..data.missing import check_missing, missing_values_remedy
 from ..data.source import FormulaSource, Source, Variables
 from ..estimation.covariance import Covariance, Nonrobust, choose_covariance
 from ..formula.columns import check_usable_as_is
@@ -154,11 +155,13 @@ class SpatialModel(Saved, Model, ABC):
         columns = DesignMatrix(layout, self._design, self._given_names, self._lagged_names, None)
         exog = columns.with_lags(variables.exog.to_numpy(), layout.lag)
         endog = variables.endog.to_numpy()
-        regressors.check_row_count(len(endog), len(names) + len(self._spatial_names))
+        known = ~np.isnan(endog)
+        regressors.check_row_count(int(known.sum()), len(names) + len(self._spatial_names))
         distinct, distinct_names = self._distinct_columns(exog, names)
         regressors.check_full_rank(distinct, distinct_names)
         regressors.check_rounded_lags(distinct, distinct_names, layout.lag)
-        self._check_response(endog, distinct, response)
+        if known.all():  # a model with gaps makes its own checks
+            self._check_response(endog, distinct, response)
         self._from_response = exogeneity.made_from_response(
             replace(columns, values=exog), self._terms, endog, variables.response_inputs
         )
@@ -194,7 +197,7 @@ class SpatialModel(Saved, Model, ABC):
     def _complete_rows(
         self, source: Source, layout: Layout, missing: str, extras: Mapping[str, Any]
     ) -> tuple[Variables, str]:
-        check_option("missing", missing, self._missing_options)
+        check_missing(missing, self._missing_options, type(self).__name__)
         dropped: list[Any] = []
         while True:
             try:
@@ -208,17 +211,14 @@ class SpatialModel(Saved, Model, ABC):
                 return variables, note if dropped else ""
             except MissingRows as signal:
                 unusable = isinstance(signal, InfiniteRows) or signal.mask.all()
-                if unusable or missing not in ("drop", "absent"):
+                if unusable or missing not in ("drop", "absent", "latent"):
                     raise incomplete_error(signal, layout.index, self._missing_remedy) from None
                 dropped += layout.index[signal.mask].tolist()
                 layout.drop(signal.mask)
 
     @property
     def _missing_remedy(self) -> str:
-        return (
-            "Fill them in, or pass missing='drop' to leave those rows out and cut the weights to "
-            "match."
-        )
+        return missing_values_remedy(self._missing_options)
 
     def _encode_response(self, response: pd.Series) -> pd.Series:
         """The response as floats."""

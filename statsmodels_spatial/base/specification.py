@@ -83,6 +83,17 @@ class PanelFacts:
 
 
 @dataclass(frozen=True)
+class GapFacts:
+    """Of a sample with unknown values, absent entities or weights that change."""
+
+    option: str  # what the caller passed, for messages
+    is_latent: bool  # whether any value is unknown
+    is_complete: bool  # whether only the weights change
+    is_marginal: bool  # whether the lags of the effects are effects too
+    within: Callable[[Array], Array]  # columns in the complete rows, without the effects
+
+
+@dataclass(frozen=True)
 class Specification:
     """It is derived from a model whenever it is wanted, and never saved."""
 
@@ -99,6 +110,7 @@ class Specification:
     lag: SpatialTerm | None = None
     error: SpatialTerm | None = None
     panel: PanelFacts | None = None
+    gaps: GapFacts | None = None
     profile: Callable[[], ProfileLikelihood] | None = None  # if the estimates maximise one
     offset: Callable[[], Array] | None = None  # what each row's equation has without a coefficient
 

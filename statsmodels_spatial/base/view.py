@@ -94,6 +94,7 @@ class ModelView:
         spatial: bool | None = None,
         panel: bool | None = None,
         dynamic: bool | None = None,
+        takes_gaps: bool = False,
     ) -> Self:
         """Refuse a model that does not declare all that is asked for; None asks for nothing.
 
@@ -110,7 +111,18 @@ class ModelView:
         )
         if not all(agrees):
             raise TypeError(f"{function} needs {needs}, not {self.name}. {remedy}".strip())
+        if not takes_gaps:
+            self.refuse_gaps(function)
         return self
+
+    def refuse_gaps(self, function: str, unless_complete: bool = False) -> None:
+        """``unless_complete`` lets a balanced panel through whose weights change."""
+        gaps = self.spec.gaps
+        if gaps and not (unless_complete and gaps.is_complete):
+            raise ValueError(
+                f"{function} cannot go with {gaps.option}. Test such a fit with its wald_test, or "
+                "against a larger model with lr_test."
+            )
 
 
 class FitView(ModelView, ABC):

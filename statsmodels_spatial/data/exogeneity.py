@@ -52,5 +52,7 @@ def refuse_as_exogenous(names: Sequence[str], response: str) -> None:
 
 def earlier_responses(exog: Array, names: Sequence[str], endog: Array, layout: Layout) -> list[str]:
     """The columns that equal the response, or its spatial lag, in an earlier period."""
-    matches = time_lags_among(exog, np.column_stack([endog, layout.lag(endog)]), layout)
+    # One at a time, because gaps in the response leave many more in its lag.
+    sources = endog[:, None], layout.lag(endog)[:, None]
+    matches = [match for source in sources for match in time_lags_among(exog, source, layout)]
     return list(dict.fromkeys(names[match.column] for match in matches))

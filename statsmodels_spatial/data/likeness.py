@@ -9,6 +9,7 @@ from .._typing import Array
 from ..formula.design import Lag
 from .layout import Layout
 from .panel_layout import Panel
+from .stacked import stack_of
 
 _ROUNDING = 1e-2  # a lag that was made elsewhere has often been through a spreadsheet
 _EXACT = 1e-7
@@ -33,7 +34,11 @@ def spatial_lags_among(
     """The columns that are W or W^2 times one of ``sources``."""
     row_sums, lagged = lag(np.ones(len(columns))), sources
     for power, rows in enumerate(rows_by_power, start=1):
-        lagged, sums = lag(lagged), row_sums[rows]
+        lagged = lag(lagged)
+        if np.isnan(lagged).any():  # a response may be unknown in some rows
+            known = ~np.isnan(lagged + sources).any(axis=1)
+            rows = np.intersect1d(np.arange(len(known))[rows], np.flatnonzero(known))
+        sums = row_sums[rows]
         step = len(sums) // _SAMPLE
         if step > 1:
             own, after = (_centred(v[rows][::step], sums[::step]) for v in (columns, lagged))
@@ -62,6 +67,8 @@ def lags_despite_cuts(columns: Array, sources: Array, layout: Layout) -> list[Ma
 
 def _lost_neighbours(layout: Layout) -> Array:
     """For each row, whether the weights as given link it to a unit that has no row."""
+    if (stacked := stack_of(layout)) and stacked.stack.n > len(layout.rows):
+        return stacked.beside_outside(1)
     periods = layout.n_periods if isinstance(layout, Panel) else 1
     if len(layout.rows) == layout._full.n * periods:
         return np.zeros(len(layout.rows), dtype=bool)
@@ -75,7 +82,8 @@ def time_lags_among(columns: Array, sources: Array, layout: Layout) -> Iterator[
     """The columns that are one of ``sources`` one or two periods earlier."""
     if not isinstance(layout, Panel) or not layout.periods_in_order:
         return
-    grid, sources, present = layout.to_grid(columns), layout.to_grid(sources), layout.present
+    grid, sources = layout.to_grid(columns), layout.to_grid(sources)
+    present = layout.present & ~np.isnan(sources).any(axis=2)
     step = layout.n_entities // _SAMPLE
     for steps in range(1, min(3, layout.n_periods)):
         parts = grid[steps:], sources[:-steps], sources[steps:]

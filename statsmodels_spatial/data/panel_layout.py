@@ -16,6 +16,7 @@ from ..weights.ids import as_labels, locate, locate_all, permutation_of, unique_
 from ..weights.matching import NO_INDEX, resolve_labels
 from ..weights.standardize import standardized
 from .layout import Layout
+from .missing import UNBALANCED_REMEDY
 from .periods import locate_periods, sorted_periods
 from .source import Source
 
@@ -101,7 +102,8 @@ class Panel(Layout):
         missing: str,
         needs_weights: bool = True,
     ) -> None:
-        self.has_weights, self._keeps_gaps = needs_weights or w is not None, missing == "absent"
+        self.has_weights = needs_weights or w is not None
+        self._keeps_gaps = missing in ("absent", "latent")
         if self.has_weights:
             self._full = as_weights(w, standardize)
         self._key_columns = tuple(key if isinstance(key, str) else None for key in (entity, time))
@@ -120,11 +122,8 @@ class Panel(Layout):
         self._incomplete: list[Any] = []
         self._check_not_swapped(all_entities)
         self._match(all_entities)
-        remedy = (
-            "Add them, leave out those periods, or pass missing='drop' to leave out the "
-            "incomplete entities."
-        )
-        gaps = self._check_cells(None if missing in ("drop", "absent") else remedy)
+        is_allowed = self._keeps_gaps or missing == "drop"
+        gaps = self._check_cells(None if is_allowed else UNBALANCED_REMEDY)
         if gaps.size and not self._keeps_gaps:
             self.drop(np.isin(self.entity_codes, gaps % self.n_entities))
 

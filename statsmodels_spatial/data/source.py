@@ -12,7 +12,7 @@ from .._foreign import as_pandas
 from .._typing import Array
 from ..formula.columns import plain_values, with_pandas_columns
 from ..formula.design import Design, InfiniteRows, Lag, MissingRows, formula_frame
-from ..formula.text import split_sides
+from ..formula.text import lag_depth, split_sides
 from ..weights.matching import NO_INDEX
 from .frames import as_table, check_finite, numeric_frame, subset_rows
 
@@ -40,12 +40,36 @@ class Source:
     table: pd.DataFrame
     rows: Array
     is_pandas = True
+    _responses: pd.Series | None = None  # of every row, once they may be unknown
+
+    def keep_unknown_responses(self) -> pd.Series:
+        """From here on a missing response is no reason to leave a row out. Returns them all."""
+        rows = self.rows
+        while len(rows):
+            try:
+                found = self._response_on(rows).set_axis(rows)
+                if found.isna().all():
+                    raise MissingRows(found.isna().to_numpy(), [str(found.name)])
+                if found.dtype.kind in "iufb":
+                    found = found.astype(float)
+                    if np.isinf(found).any():
+                        raise InfiniteRows(np.isinf(found.to_numpy()), [str(found.name)])
+                self._responses = found.reindex(pd.RangeIndex(len(self.table)))
+                return self._responses
+            except InfiniteRows as signal:
+                raise InfiniteRows(np.isin(self.rows, rows[signal.mask]), signal.columns) from None
+            except MissingRows as signal:
+                rows, columns = rows[~signal.mask], signal.columns
+        raise MissingRows(np.ones(len(self.rows), dtype=bool), columns)
+
+    def _response_on(self, rows: Array) -> pd.Series:
+        raise NotImplementedError
 
     def evaluate(self, rows: Array, lag: Lag, extras: Mapping[str, Any]) -> Variables:
         """The variables on ``rows``; raises ``MissingRows`` for those that are incomplete."""
         variables = self._main_variables(rows, lag)
         missing = variables.endog.isna().to_numpy()
-        if missing.any():
+        if missing.any() and self._responses is None:
             raise MissingRows(missing, [str(variables.endog.name)])
         for argument, value in extras.items():
             if isinstance(value, list | tuple) and value and all(isinstance(v, str) for v in value):
@@ -90,6 +114,9 @@ class ArraySource(Source):
         exog = np.empty((len(index), 0)) if exog is None else exog
         self._exog = numeric_frame(exog, "exog", self.table, "x")
 
+    def _response_on(self, rows: Array) -> pd.Series:
+        return _take(self._endog, rows)
+
     def _main_variables(self, rows: Array, lag: Lag) -> Variables:
         exog = _take(self._exog, rows)
         check_finite(exog)
@@ -108,13 +135,19 @@ class FormulaSource(Source):
         self._frame = formula_frame(formula, self.table, self._namespace)
         self._drop_cols = [drop_cols] if isinstance(drop_cols, str) else list(drop_cols or [])
 
+    def _response_on(self, rows: Array) -> pd.Series:
+        if lag_depth(self._response):
+            raise ValueError("With missing='latent' the response cannot hold W(). Leave that out.")
+        frame = _take(self._frame, rows)
+        return Design(self._response, frame, self._namespace, self.table.index).response(np.copy)
+
     def _main_variables(self, rows: Array, lag: Lag) -> Variables:
         frame = _take(self._frame, rows)
         design = Design(self._regressors, frame, self._namespace, self.table.index)
         response = Design(self._response, frame, self._namespace, self.table.index)
-        found: list[Any] = []
+        found: list[Any] = [] if self._responses is None else [_take(self._responses, rows)]
         signals: list[MissingRows] = []
-        for evaluate in (response.response, design.regressors):
+        for evaluate in (response.response, design.regressors)[len(found) :]:
             try:
                 found.append(evaluate(lag))
                 if isinstance(found[-1], pd.Series) and found[-1].hasnans:

@@ -14,6 +14,7 @@ from ..data.layout import Layout
 from ..data.panel_layout import Panel
 from ..data.periods import check_order, ignored_gap
 from ..data.side_variables import group_codes
+from ..data.stacked import stack_of
 from ..linalg.projection import basis_of
 from ..weights.convert import row_of_entries
 from .clusters import Clusters
@@ -182,8 +183,10 @@ class Clustered(Covariance):
         """For a fit that learns from products of neighbours' errors: a shock that a cluster
         shares then passes for spatial dependence."""
         matrix, codes = layout.weights._matrix, self.clusters.codes
+        periods = layout.to_grid(codes) if isinstance(layout, Panel) else codes[None]
+        if stacked := stack_of(layout):
+            matrix, periods = stacked.stack._matrix[: len(codes), : len(codes)], codes[None]
         rows, sizes = row_of_entries(matrix), np.abs(matrix.data)
-        periods = layout.to_grid(codes) if isinstance(layout, Panel) else [codes]
         share = np.mean([sizes @ (c[rows] == c[matrix.indices]) for c in periods]) / sizes.sum()
         if share <= _LINKS_INSIDE:
             return

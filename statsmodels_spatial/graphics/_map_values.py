@@ -60,12 +60,12 @@ def _is_key(name: Hashable, table: pd.DataFrame) -> bool:
 def _of_fit(fit: FitView, column: object, table: pd.DataFrame, ids: object) -> pd.Series:
     """A row-wise result, indexed by the ids that the fit knows its rows by."""
     remedy = "For a panel, map a Series that has one period's values and is indexed by entity."
-    fit.require("plot_map", "one row for each region", remedy, panel=False)
+    fit.require("plot_map", "one row for each region", remedy, panel=False, takes_gaps=True)
     values, layout = _row_wise(fit, "resid" if column is None else column), fit.spec.layout
     if isinstance(layout, CrossSection):
         if not layout.is_labelled:
             return values
-        return _by_id(values, layout.weights.ids, table, layout.id_name)
+        return _by_id(values, layout.row_keys(), table, layout.id_name)
     data = getattr(fit.data, "frame", None)
     if isinstance(ids, str) and data is not None and ids in as_table(data).columns:
         labels = as_table(data)[ids]

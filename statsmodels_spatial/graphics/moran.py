@@ -17,7 +17,7 @@ from ..output import canvas
 from ..stats.fitted import matched_weights
 from ..stats.local import NOT_SIGNIFICANT, LocalMoran
 from ..stats.moran import moran_test
-from ..stats.quadrants import moran_quadrants
+from ..stats.quadrants import quadrant_table, values_with_weights
 from ._classes import CLUSTER_COLORS
 from ._names import names_of
 
@@ -73,7 +73,7 @@ def plot_moran(
         title = f"Moran's I = {x.statistic:.3f}\n({x.criterion})"
         groups, notable = _by_cluster(table)
     else:
-        table = moran_quadrants(x, w, ids=ids, standardize=standardize, missing=missing)
+        table = quadrant_table(*values_with_weights("plot_moran", x, w, ids, standardize, missing))
         name = "Residual" if is_fit(x) else getattr(as_pandas(x), "name", None)
         title = _title(x, w, ids, standardize, missing)
         groups, notable = _by_quadrant(table)
@@ -138,7 +138,7 @@ def _has_test(fit: FitView) -> bool:
 
 def _title(x: Any, w: Any, ids: Any, standardize: str | None, missing: str) -> str:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SpatialWarning)  # moran_quadrants has given them
+        warnings.simplefilter("ignore", SpatialWarning)  # matching the weights has given them
         if is_fit(x) and not _has_test(fit := view_of(x)):
             # The test's distribution does not hold for these residuals.
             weights = matched_weights(fit, w, ids, standardize)

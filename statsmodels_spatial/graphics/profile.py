@@ -46,7 +46,14 @@ def plot_profile(
     """
     fit = view_of(results).with_data()
     needs = "a lag, error, Durbin or SARAR model, or a static panel, fitted by maximum likelihood"
-    fit.require("plot_profile", needs, response="continuous", methods=["likelihood"], dynamic=False)
+    fit.require(
+        "plot_profile",
+        needs,
+        response="continuous",
+        methods=["likelihood"],
+        dynamic=False,
+        takes_gaps=fit.is_maximum,
+    )
     fit.refuse_reml("plot_profile")
     assert fit.spec.profile
     check_alpha(alpha)

@@ -58,6 +58,8 @@ def plot_residuals(
             f"plot_residuals needs a linear model, not {fit.name}. "
             "For the dependence in its residuals use plot_moran."
         )
+    if fit.spec.gaps and fit.spec.gaps.is_latent:
+        fit.refuse_gaps("plot_residuals")
     resid, fitted = fit.resid, fit.predictions
     lag = _residual_lag(fit, w, ids, standardize)
     if which is None:

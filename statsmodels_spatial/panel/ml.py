@@ -12,19 +12,29 @@ from statsmodels.base.wrapper import ResultsWrapper
 from .._checks import check_bias_correction, check_option, warn
 from .._threads import one_blas_thread
 from .._typing import Array
-from ..base.gaussian import NORMAL, GaussianModel, GaussianResults
+from ..base.gap_results import ResultsWithMissing
+from ..base.gaussian import NORMAL
 from ..base.results import Facts
 from ..base.specification import Specification
 from ..estimation.covariance import Covariance, Nonrobust, Observed
 from ..estimation.likelihood import covariance_from_root, positive_root
+from ..estimation.profile import ProfileLikelihood
 from ..weights.core import Weights
 from .baltagi import random_likelihood
 from .fixed import FixedLikelihood
+from .gaps import GapPanelModel
 from .likelihood import PanelLikelihood
 from .model import PARAMETERS_DOC, PanelModel
 from .results import ATTRIBUTES_DOC, PanelResults
 from .sample import Effects
 
+_PARAMETERS_DOC = PARAMETERS_DOC.replace('"drop"}', '"drop", "absent", "latent"}').replace(
+    "among the entities.", "among the entities, or a dict with those of each period."
+) + (
+    """    "absent" is for entities that do not exist in some periods, and "latent" for values that
+        are merely unknown. These two, and a dict as ``w``, need fixed effects or none.
+    """
+)
 _STRUCTURE_DOC = """error_structure : {"baltagi", "kkp"}
         Whether a random effect is outside the spatial error process or, like the innovations,
         inside it. It matters only with both random effects and spatial errors.
@@ -38,10 +48,10 @@ _REFERENCES_DOC = """
     Lee, L.-F. and Yu, J. (2010). Estimation of spatial autoregressive panel data models with fixed
     effects. *Journal of Econometrics* 154, 165-185.
     """
-_DOC = PARAMETERS_DOC + _STRUCTURE_DOC + _REFERENCES_DOC
+_DOC = _PARAMETERS_DOC + _STRUCTURE_DOC + _REFERENCES_DOC
 
 
-class _PanelMaximumLikelihood(PanelModel, GaussianModel):
+class _PanelMaximumLikelihood(GapPanelModel):
     _covariances = (*PanelModel._covariances, Observed)
 
     def __init__(
@@ -71,7 +81,11 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
             standardize=standardize,
             missing=missing,
         )
-        self._corrected = bool(self._absorbed)
+        self._corrected = self._has_nuisance
+
+    @property
+    def _has_nuisance(self) -> bool:
+        return bool(self._absorbed or (self._gaps and self._gaps.is_latent))
 
     @property
     def error_structure(self) -> str:
@@ -80,31 +94,40 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
 
     def _specify(self) -> Specification:
         likelihood = (NORMAL, "without", self._absorbed.option) if self._corrected else NORMAL
-        return replace(self._gaussian_specification(likelihood), panel=self._panel_facts)
+        declared = replace(self._gaussian_specification(likelihood), panel=self._panel_facts)
+        return self._with_gaps(declared)
 
     @cached_property
-    def _likelihood(self) -> PanelLikelihood:
+    def _likelihood(self) -> ProfileLikelihood:
+        return self._gap_likelihood if self._gaps else self._complete_likelihood
+
+    @cached_property
+    def _complete_likelihood(self) -> PanelLikelihood:
         if self._effects != "random":
             return FixedLikelihood(self._sample, self._fixed, self._corrected, self._absorbed)
         return random_likelihood(self._sample, self._error_structure)
 
     def _effects_at(self, params: Array) -> Effects:
-        return self._likelihood.effects(params)
+        return (
+            self._gap_effects(params) if self._gaps else self._complete_likelihood.effects(params)
+        )
 
     def _variance_ratio(self, params: Array) -> float:
-        return self._likelihood.variance_ratio(params)
+        return 0.0 if self._gaps else self._complete_likelihood.variance_ratio(params)
 
     def _cov_params(self, params: Array, covariance: Covariance) -> Array:
         if isinstance(covariance, Nonrobust | Observed):
             return super()._cov_params(params, covariance)
+        if self._gaps:
+            return self._robust_gap_covariance(params, covariance)
         bread = covariance_from_root(positive_root(-self.hessian(params)))
-        half = positive_root(self._likelihood.score_variance(params, covariance)) @ bread
+        half = positive_root(self._complete_likelihood.score_variance(params, covariance)) @ bread
         return half.T @ half * covariance.factor(self.nobs, self.df_resid)
 
     def _correction_notes(self) -> tuple[str, ...]:
         sums = np.array([term.weights._matrix.sum(axis=1) for term in self._spatial_terms])
         are_even = np.all(np.ptp(sums, axis=1) <= 2e-3 * np.abs(sums).max(axis=1))
-        if are_even or not (self._corrected and self._absorbed.time):
+        if self._gaps or are_even or not (self._corrected and self._absorbed.time):
             return ()
         note = (
             "Lee and Yu's transformation for time effects needs row-standardised weights without "
@@ -167,8 +190,10 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
         PanelMLResults
         """
         check_bias_correction(bias_correction)
+        if self._gaps and self._gaps.is_latent and not bias_correction:
+            raise ValueError("bias_correction=False cannot go with missing='latent'. Leave it out.")
         covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)
-        model, corrected = self, bool(bias_correction and self._absorbed)
+        model, corrected = self, bool(bias_correction and self._has_nuisance)
         if corrected != self._corrected:
             # The results get a model whose methods agree with them, and this one stays as it is.
             model = self._with_endog(self.endog)
@@ -183,7 +208,10 @@ class _PanelMaximumLikelihood(PanelModel, GaussianModel):
             "exact": exact,
             "maxiter": maxiter,
         }
-        return PanelMLResults(model, estimate, covariance, options)._labelled()
+        from .gap_results import PanelGapResults  # it extends the class below
+
+        kind = PanelGapResults if self._gaps else PanelMLResults
+        return kind(model, estimate, covariance, options)._labelled()
 
 
 class PanelLag(_PanelMaximumLikelihood):
@@ -204,7 +232,7 @@ class PanelError(_PanelMaximumLikelihood):
 class PanelSARAR(_PanelMaximumLikelihood):
     __doc__ = (
         "A panel with the lag of ``PanelLag`` and the errors of ``PanelError``."
-        + PARAMETERS_DOC
+        + _PARAMETERS_DOC
         + _STRUCTURE_DOC
         + """w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
         The weights of the errors, if they are not ``w``. They are matched to ``w`` by id and
@@ -250,7 +278,7 @@ class PanelSARAR(_PanelMaximumLikelihood):
         return self._error_weights
 
 
-class PanelMLResults(GaussianResults, PanelResults):
+class PanelMLResults(ResultsWithMissing, PanelResults):
     __doc__ = (
         "Results of ``PanelLag``, ``PanelError`` and ``PanelSARAR``."
         + ATTRIBUTES_DOC
@@ -272,14 +300,21 @@ class PanelMLResults(GaussianResults, PanelResults):
         The variance of random effects counts, and so do the dummies of an uncorrected fit. As in
         statsmodels' OLS the variance of the innovations does not.
         """
+        further = self._count_dummies() + (self.model.effects == "random")
+        return super().info_criteria(crit, dk_params + further)
+
+    def _count_dummies(self) -> int:
         model, shape = self.model, (self.model._layout.n_periods, self.model._layout.n_entities)
-        dummies = model._fixed.count(*shape) - model._corrected * model._absorbed.count(*shape)
-        return super().info_criteria(crit, dk_params + dummies + (model.effects == "random"))
+        return model._fixed.count(*shape) - model._corrected * model._absorbed.count(*shape)
+
+    def _correction_name(self) -> str:
+        return "Lee-Yu"
 
     def _sample_facts(self) -> Facts:
         facts = super()._sample_facts()
         if self.model._absorbed:
-            facts.append(("Bias correction", "Lee-Yu" if self.model._corrected else "none"))
+            name = self._correction_name() if self.model._corrected else "none"
+            facts.append(("Bias correction", name))
         return facts
 
     def _method_facts(self) -> Facts:

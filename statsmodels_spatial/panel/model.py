@@ -87,8 +87,22 @@ class PanelModel(SpatialModel):
         self._effects = effects
         self._constant_position: int | None = None
         source = as_source(endog, exog)
-        layout = Panel(source, w, entity, time, standardize, missing)
+        layout = self._lay_out(source, w, entity, time, standardize, missing)
         self._prepare(source, layout, durbin, missing)
+        self._check_sample()
+
+    def _lay_out(
+        self,
+        source: Source,
+        w: object,
+        entity: object,
+        time: object,
+        standardize: str | None,
+        missing: str,
+    ) -> Panel:
+        return Panel(source, w, entity, time, standardize, missing)
+
+    def _check_sample(self) -> None:
         self._find_dummies()
         self._check_identified()
 
@@ -97,6 +111,8 @@ class PanelModel(SpatialModel):
             return
         if missing in ("absent", "latent"):
             raise ValueError(f"w_error= cannot go with missing={missing!r}. Leave out w_error.")
+        if self._specify().gaps:
+            raise ValueError("w_error= cannot go with w={period: weights}. Leave out w_error.")
         self._own_error_weights = self._layout.align(w_error, standardize, "w_error")
         self._clear_derived()
         self._check_not_complete(self._error_weights)
@@ -163,8 +179,9 @@ class PanelModel(SpatialModel):
                 variables.exog = variables.exog.drop(columns=name)
                 kept = {term: [c for c in cs if c != name] for term, cs in variables.terms.items()}
                 variables.terms = {term: columns for term, columns in kept.items() if columns}
-            grid = layout.to_grid(variables.exog.to_numpy())
-            self._fixed.check_regressors(grid, list(variables.exog.columns))
+            if layout.is_balanced:
+                grid = layout.to_grid(variables.exog.to_numpy())
+                self._fixed.check_regressors(grid, list(variables.exog.columns))
         return variables, dropped
 
     def _count_parameters(self) -> None:
@@ -184,7 +201,7 @@ class PanelModel(SpatialModel):
                     "groups splits entities, whose rows share a random effect. Use groups that are "
                     "constant over time, or effects='entity'."
                 )
-            if self._absorbed.entity:
+            if self._absorbed.entity and not self._specify().gaps:
                 covariance.allow_for_entity_effects()
             covariance.check_bias(self._layout, self._spatial_names)
         return covariance

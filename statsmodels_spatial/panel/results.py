@@ -81,10 +81,10 @@ class PanelResults(SpatialResults):
         """
         fixed, variances = self.model._fixed, {}
         if self._has_entity_effects:
-            spread = np.var(self._by_entity, ddof=1)
+            spread = np.nanvar(self._by_entity, ddof=1)
             variances["entity"] = spread if fixed.entity else self._ratio * self.scale
         if fixed.time:
-            variances["time"] = np.var(self._by_period, ddof=1)
+            variances["time"] = np.nanvar(self._by_period, ddof=1)
         return pd.Series(variances | {"innovation": self.scale}, name="variance")
 
     @cache_readonly
@@ -95,7 +95,7 @@ class PanelResults(SpatialResults):
         return self.model._layout.from_grid(sample.filter(sample.lam(self.params), errors))
 
     def _in_sample(self, which: str, effects: bool = True) -> Array:
-        model, offset = self.model, self._effects_grid * effects
+        model, offset = self.model, self._effects_grid if effects else 0.0
         return model._predict(self.params, still_there(model.exog), model._layout, offset, which)
 
     @cache_readonly
@@ -136,7 +136,7 @@ class PanelResults(SpatialResults):
             return model.data.wrap_output(self._in_sample(which, effects), "rows")
         table = model._new_table(exog, transform)
         layout = model._layout.for_new(table)
-        offset = self._by_entity * effects
+        offset: Array | float = self._by_entity if effects else 0.0
         if effects and model._fixed.time:
             known = locate_periods(layout.periods, model._layout.periods)
             if known.min() < 0:

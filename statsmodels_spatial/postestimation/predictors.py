@@ -15,6 +15,7 @@ from .._typing import Array, Sparse
 from ..linalg.cholesky import selected_inverse
 from ..linalg.factor import identity_minus, sparse_lu
 from ..linalg.operator import Operator
+from ..weights.core import Weights
 
 _STEP = 1e-5  # of central differences, as a share of a spatial parameter's range
 _DENSE_WORK = 0.02  # beyond this share of the multiplications, a dense product is faster
@@ -29,6 +30,19 @@ class Regions:
     operators: dict[str, Operator]  # for each spatial parameter that the model has
     wanted: Array  # the positions to predict
     root_weights: Array | None = None  # NaN where a new region's is not known
+
+    def with_observed_first(self) -> "Regions":
+        """The same regions, with those whose response is unknown counted among the new ones."""
+        known = np.flatnonzero(~np.isnan(self.endog))
+        if len(known) == len(self.endog):
+            return self
+        order = np.append(known, np.setdiff1d(np.arange(len(self.exog)), known))
+        operators = {
+            name: Operator.of(Weights._unchecked(operator.matrix, None, None)._take(order))
+            for name, operator in self.operators.items()
+        }
+        wanted = np.argsort(order)[self.wanted]
+        return Regions(self.exog[order], self.endog[known], operators, wanted)
 
 
 class Trend:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._checks import check_option, some
 from .._typing import Array
+from ..data.stacked import stack_of
 from .request import ImpactsRequest
 
 
@@ -14,9 +15,14 @@ def region_shift(request: ImpactsRequest, name: str, position: int, change: floa
         check_option("regressor", name, record.regressors)
         request.warn_of_shared(name)
     elif not (name in record.variables and record.is_plain(name)):
+        if stack_of(request.columns.layout):
+            raise ValueError(
+                f"The effect of {name} depends on regressors that are unknown with "
+                "missing='latent'. Use by='column', or the averages of impacts(by='variable')."
+            )
         return _variable_shift(request, name, position, change)
     layout = request.columns.layout
-    lags = [change * np.eye(1, len(layout.rows), position)[0]]
+    lags = [change * np.eye(1, layout.weights.n, position)[0]]
     for _ in range(record.max_power):
         lags.append(layout.lag(lags[-1]))
     return np.column_stack(lags) @ record.selector[record.regressors.index(name)]

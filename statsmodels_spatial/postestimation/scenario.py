@@ -19,6 +19,7 @@ from ..data.column_record import ColumnRecord
 from ..data.design_matrix import DesignMatrix
 from ..data.layout import Layout
 from ..data.panel_layout import Panel
+from ..data.stacked import stack_of
 
 # The outputs of an evaluation are the argument of each lag, then the columns of the formula.
 Partials: TypeAlias = dict[int, Array]  # by output, where they are not zero
@@ -27,7 +28,12 @@ _STEP = 1e-5
 
 
 def period_rows(layout: Layout) -> Array:
-    """For each period, the model's rows in the order of the weights; -1 where there is none."""
+    """For each period, the model's rows in the order of the weights; -1 where there is none.
+
+    The cells of a stacked layout count as one period.
+    """
+    if stacked := stack_of(layout):
+        return np.arange(stacked.stack.n)[None]
     rows = np.arange(len(layout.rows))
     return layout.to_grid(rows, -1).astype(int) if isinstance(layout, Panel) else rows[None]
 
@@ -44,17 +50,25 @@ class Move:
     own: Partials
     result: Array | None = None  # for a whole step: the design matrix if every region takes it
 
+    def _in(self, rows: Array, values: Array) -> Array:
+        """Zero for an absent entity, and the others' mean where the regressors are unknown."""
+        if stacked := stack_of(self.scenario.columns.layout):
+            return stacked.padded(values)
+        return (values[rows].T * (rows >= 0)).T
+
     def jacobians(self, rows: Array) -> dict[int, Sparse]:
         """By column: its change in each of one period's ``rows`` when a single region moves."""
         scenario = self.scenario
-        w = scenario.columns.layout.weights._matrix
-        own = {at: d[rows] * (rows >= 0) for at, d in self.own.items()}
+        stacked = stack_of(scenario.columns.layout)
+        w = (stacked.stack if stacked else scenario.columns.layout.weights)._matrix
+        own = {at: self._in(rows, d) for at, d in self.own.items()}
         found = {at: sparse.diags_array(d, format="csr") for at, d in own.items()}
         for lag in range(scenario.n_lags):
             if lag in found:
                 lagged = w @ found.pop(lag)
                 for at, slopes in scenario.through_lag(lag).items():
-                    found[at] = found.get(at, 0) + sparse.diags_array(slopes[rows]) @ lagged
+                    scaled = sparse.diags_array(self._in(rows, slopes)) @ lagged
+                    found[at] = found.get(at, 0) + scaled
         columns = {at - scenario.n_lags: matrix for at, matrix in found.items()}
         for j, links in scenario.record.following.items():
             columns.pop(j, None)
@@ -70,7 +84,7 @@ class Move:
         """By column: its change in ``rows`` when every region moves."""
         if self.result is None:
             return {j: matrix.sum(axis=1) for j, matrix in jacobians.items()}
-        change = (self.result[rows] - self.scenario.exog[rows]) * (rows >= 0)[:, None]
+        change = self._in(rows, self.result - self.scenario.exog)
         return {int(j): change[:, j].copy() for j in np.flatnonzero(change.any(axis=0))}
 
 

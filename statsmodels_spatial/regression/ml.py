@@ -11,12 +11,15 @@ from .._checks import still_there
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.cross_section import LinearCrossSection
-from ..base.gaussian import GaussianModel
+from ..base.gaps import GapModel
 from ..base.specification import Specification
 from ..data.layout import CrossSection
 from ..data.source import as_source
+from ..data.stacked import LatentCrossSection
 from ..estimation.covariance import HC0, HETEROSKEDASTIC, Clustered, Covariance, Nonrobust, Observed
+from ..estimation.profile import ProfileLikelihood
 from ..weights.core import Weights
+from .gap_results import SpatialGapResults
 from .likelihood import CrossSectionLikelihood
 from .ml_results import SpatialMLResults
 
@@ -42,15 +45,17 @@ PARAMETERS_DOC = """
         "drop" leaves out incomplete rows and cuts the weights to match.
     """
 WEIGHTED_DOC = (
-    PARAMETERS_DOC
-    + """weights : str or array_like, optional
+    PARAMETERS_DOC.replace('"drop"}', '"drop", "latent"}')
+    + """    "latent" keeps them on the map, with any regions that the data lacks, which avoids the
+        bias of dropping. The results' ``predict_missing`` then predicts the missing responses.
+    weights : str or array_like, optional
         Observation weights, or the name of their column: the variance of an innovation is the
         scale over its weight, as in statsmodels' ``WLS``.
     """
 )
 
 
-class _MaximumLikelihood(LinearCrossSection, GaussianModel):
+class _MaximumLikelihood(LinearCrossSection, GapModel):
     _title: str
     _covariances = (Nonrobust, Observed, *HETEROSKEDASTIC, Clustered)
     _default_durbin: bool | None = False
@@ -69,14 +74,19 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
     ) -> None:
         source = as_source(endog, exog)
         durbin = self._default_durbin if durbin is None else durbin
-        layout = CrossSection(source, w, ids, standardize)
-        self._prepare_weighted(source, layout, durbin, missing, weights)
+        kind = LatentCrossSection if missing == "latent" else CrossSection
+        self._prepare_weighted(source, kind(source, w, ids, standardize), durbin, missing, weights)
+        self._find_gaps()
 
     def _specify(self) -> Specification:
-        return self._gaussian_specification()
+        return self._with_gaps(self._gaussian_specification())
 
     @cached_property
-    def _likelihood(self) -> CrossSectionLikelihood:
+    def _likelihood(self) -> ProfileLikelihood:
+        return self._gap_likelihood if self._gaps else self._complete_likelihood
+
+    @cached_property
+    def _complete_likelihood(self) -> CrossSectionLikelihood:
         return CrossSectionLikelihood(
             still_there(self.endog), self.exog, self._lag, self._error, self._root_weights
         )
@@ -85,8 +95,10 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         if isinstance(covariance, Clustered):
             covariance.check_bias(self._layout, self._spatial_names)
         if isinstance(covariance, HC0 | Clustered):
+            if self._gaps:
+                return self._robust_gap_covariance(params, covariance)
             factor = covariance.factor(self.nobs, self.df_resid)
-            return factor * self._likelihood.sandwich(params, covariance)
+            return factor * self._complete_likelihood.sandwich(params, covariance)
         return super()._cov_params(params, covariance)
 
     @one_blas_thread
@@ -134,7 +146,8 @@ class _MaximumLikelihood(LinearCrossSection, GaussianModel):
         covariance = self._covariance(cov_type, cov_kwds=cov_kwds)
         estimate = self._maximize(start_params, covariance, exact, maxiter, disp, reml)
         options = {"reml": reml, "use_t": use_t, "exact": exact, "maxiter": maxiter}
-        return SpatialMLResults(self, estimate, covariance, options)._labelled()
+        kind = SpatialGapResults if self._gaps else SpatialMLResults
+        return kind(self, estimate, covariance, options)._labelled()
 
 
 class SpatialLag(_MaximumLikelihood):

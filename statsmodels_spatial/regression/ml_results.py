@@ -9,19 +9,20 @@ import numpy as np
 from .._compat import cache_readonly
 from .._typing import Array
 from ..base.cross_section import LinearCrossSectionResults
-from ..base.gaussian import GaussianResults
+from ..base.gap_results import ResultsWithMissing
 from ..base.results import Facts, Options, squared_correlation
 from ..data.observation_weights import weighted
 from ..estimation.covariance import Covariance
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
 from ..output.tables import number
+from .likelihood import CrossSectionLikelihood
 
 if TYPE_CHECKING:
     from .ml import _MaximumLikelihood
 
 
-class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
+class SpatialMLResults(LinearCrossSectionResults, ResultsWithMissing):
     """Results of ``SpatialLag``, ``SpatialError``, the Durbin models and ``SARAR``.
 
     Attributes
@@ -53,7 +54,9 @@ class SpatialMLResults(LinearCrossSectionResults, GaussianResults):
     @cache_readonly
     def resid(self) -> Array:
         """The innovations e, which are independent if the model is right."""
-        return self.model._likelihood.innovations(self.params)
+        likelihood = self.model._likelihood
+        assert isinstance(likelihood, CrossSectionLikelihood)
+        return likelihood.innovations(self.params)
 
     @cache_readonly
     def wresid(self) -> Array:

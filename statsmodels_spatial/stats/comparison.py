@@ -223,7 +223,7 @@ def _same_data(a: FitView, b: FitView) -> bool:
         return False
     if not (a.has_data and b.has_data):  # after remove_data only the name is left
         return bool(a.endog_name == b.endog_name)
-    first, second = a.endog, b.endog
+    first, second = np.nan_to_num(a.endog), np.nan_to_num(b.endog)
     gap = np.abs(np.sort(first, axis=None) - np.sort(second, axis=None)).max()
     return bool(gap <= 1e-9 * np.ptp(first))
 

@@ -40,6 +40,12 @@ def lr_test(results: Fit, other: Fit) -> HypothesisTest:
             "The samples differ: the lags in time use up more periods in one fit than in the "
             "other. Use the wald_test of the larger model."
         )
+    is_latent = any(fit.spec.gaps and fit.spec.gaps.is_latent for fit in (small, large))
+    if is_latent and small.spec.likelihood != large.spec.likelihood:
+        raise ValueError(
+            "With missing='latent' lr_test needs two fits that lose the same rows to unknown "
+            "values and have the same effects. Use the wald_test of the larger model."
+        )
     null = restriction(small, large)
     if small.spec.likelihood != large.spec.likelihood:
         if not large.spec.panel and not small.spec.panel:
@@ -66,12 +72,17 @@ def _maximized(results: Fit) -> FitView:
         )
     remedy = "Fit the model without spatial terms by one of those."
     needs = "spatial models, OLS, WLS and Probit"
-    fit.require("lr_test", needs, remedy, methods=["likelihood", "least squares"])
+    fit.require("lr_test", needs, remedy, methods=["likelihood", "least squares"], takes_gaps=True)
     fit.refuse_reml(
         "lr_test",
         "Adjusted likelihoods cannot be compared between models. Fit both without it, or read the "
         "pvalues of the larger model.",
     )
+    if fit.spec.gaps and not fit.is_maximum:
+        raise ValueError(
+            f"lr_test cannot take {fit.name} with {fit.spec.gaps.option}: its estimates of rho and "
+            "lambda solve an adjusted score that no likelihood has. Use its wald_test."
+        )
     if not fit.is_maximum:
         raise ValueError(
             f"The corrected, penalised or constrained estimates of {fit.name} do not maximise its "

@@ -20,10 +20,24 @@ def _regressors(fit: FitView) -> tuple[Array, Array]:
 def _within(fit: FitView, columns: Array) -> Array:
     """Columns in the fit's row order, as fitted rows without its fixed effects."""
     panel = fit.spec.panel
-    if not (panel and panel.fixed):
+    if fit.spec.gaps:
+        left = fit.spec.gaps.within(columns)
+    elif panel and panel.fixed:
+        left = np.concatenate(panel.fixed.remove(panel.fitted_grid(columns)))
+    else:
         return columns
-    left = np.concatenate(panel.fixed.remove(panel.fitted_grid(columns)))
     return left * (np.linalg.norm(left, axis=0) > 1e-11 * np.linalg.norm(columns, axis=0))
+
+
+def check_common_factor(function: str, durbin: FitView) -> None:
+    """The error model implies the lags of the effects, which change if the weights do."""
+    gaps, panel = durbin.spec.gaps, durbin.spec.panel
+    if gaps and panel and panel.fixed and not gaps.is_marginal:
+        raise ValueError(
+            f"{function} cannot test the common factor with {gaps.option} and fixed effects: the "
+            "error model is then no special case of the Durbin model. Fit PanelSARAR with "
+            "durbin=True, which holds both, and use its wald_test."
+        )
 
 
 def common_factor_notes(durbin: FitView) -> tuple[str, ...]:
@@ -66,6 +80,7 @@ def restriction(small: FitView, large: FitView) -> str:
         cause = "has other values (other data or weights) for" if same_names else "lacks"
         raise _not_nested(small, large, f"{cause} {some(our_names[absent])}")
     if has_common_factor(small, large):
+        check_common_factor("lr_test", large)
         lags = _within(large, small.layout.lag(our_exog)[rows])
         if (absent := outside(lags, their_basis) & ~is_constant(our_exog)).any():
             raise _not_nested(small, large, f"lacks the lags of {some(our_names[absent])}")
@@ -150,10 +165,10 @@ def _shared_rows(small: FitView, large: FitView) -> Array:
             f"The samples differ: {small.name} has {n:,} observations and {large.name} has "
             f"{len(large.endog):,}. Drop the incomplete rows from the data, then fit both again."
         )
-    tolerance = 1e-9 * np.ptp(large.endog)
+    tolerance = 1e-9 * np.ptp(large.endog[~np.isnan(large.endog)])
 
     def agree(first: Array, second: Array) -> bool:
-        return bool(np.abs(first - second).max() <= tolerance)
+        return np.allclose(first, second, rtol=0, atol=tolerance, equal_nan=True)
 
     if agree(small.endog, large.endog):
         return np.arange(n)

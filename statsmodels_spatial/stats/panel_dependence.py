@@ -215,6 +215,7 @@ def pesaran_cd_test(
     view: ModelView
     fit = view_of(formula) if alone and not isinstance(formula, str | SpatialModel) else None
     if fit and fit.spec.panel:
+        fit.refuse_gaps("pesaran_cd_test", unless_complete=True)
         view, panel = fit, fit.spec.panel
         grid = panel.fitted_grid(fit.with_data().resid)
     else:

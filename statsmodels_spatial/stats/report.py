@@ -112,6 +112,7 @@ def diagnostics(
     0.222
     """
     fit, found = view_of(results).with_data(), _Findings()
+    fit.refuse_gaps("diagnostics", unless_complete=True)
     if fit.spec.layout is None:
         needs = "the results of OLS, of Probit or of a spatial model"
         fit.require("diagnostics", needs, methods=["least squares", "likelihood"])

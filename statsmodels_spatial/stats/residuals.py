@@ -26,6 +26,7 @@ def _innovations(function: str, fit: FitView) -> Array:
             "or probit_dependence_tests."
         )
         fit.require(function, "a continuous response", remedy, response="continuous")
+    fit.refuse_gaps(function, unless_complete=True)
     resid = fit.whiten(fit.resid) if fit.spec.layout else least_squares(function, fit)[1]
     return _fitted_rows(fit, resid)
 

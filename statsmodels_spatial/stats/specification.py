@@ -12,7 +12,7 @@ from ..formula.text import split_lag
 from ..linalg.projection import basis_of, explained, outside
 from ..output.hypothesis import HypothesisTest
 from .least_squares import redirected
-from .nesting import common_factor_notes
+from .nesting import check_common_factor, common_factor_notes
 from .panel_hausman import fixed_against_random
 
 
@@ -87,7 +87,8 @@ def common_factor_test(results: Fit) -> HypothesisTest:
     """
     fit = view_of(results).with_data()
     needs = "the results of SpatialDurbin, or of another static lag model with durbin=True"
-    fit.require("common_factor_test", needs, terms=("rho",), dynamic=False)
+    fit.require("common_factor_test", needs, terms=("rho",), dynamic=False, takes_gaps=True)
+    check_common_factor("common_factor_test", fit)
     plain, shares = _lag_shares(fit)
     coefficients, rho = fit.params[: len(plain)], fit.params[-1]
     # With W X = X own + Z other, the error model's b = (I - rho own) beta and t = -rho other beta.

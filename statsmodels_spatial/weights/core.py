@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -311,4 +311,9 @@ def as_weights(w: Any, standardize: str | None) -> Weights:
     """``w`` as standardised ``Weights``, reusing its cache if it already is one."""
     if w is None:
         raise TypeError("The spatial weights are missing. Pass them as w=.")
+    if isinstance(w, Mapping):
+        raise TypeError(
+            "w is a dict. Only PanelLag, PanelError and PanelSARAR take w={period: weights}; here "
+            "give one matrix, such as a Weights or a libpysal Graph."
+        )
     return (w if isinstance(w, Weights) else Weights(w)).standardize(standardize)

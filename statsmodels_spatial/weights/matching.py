@@ -181,6 +181,11 @@ def report_changes(full: Weights, used: Weights, dropped: str = "") -> None:
             f"The weights were cut from {full.n:,} to {counted(used.n, 'unit')}{again}, which "
             "changes the spatial lags of the neighbours of those left out."
         )
+        if dropped:
+            parts.append(
+                "That biases rho and other measures of spatial dependence towards zero; in the "
+                "maximum likelihood models missing='latent' does not."
+            )
     islands = used.islands
     if islands:
         parts.append(
