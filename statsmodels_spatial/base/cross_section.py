@@ -21,6 +21,7 @@ from ..postestimation.prediction import Prediction
 from ..postestimation.predictors import PREDICTORS, ReducedForm, Regions, Trend
 from ..postestimation.region_shift import region_shift
 from ..weights.ids import as_labels, locate
+from ..weights.near_matches import did_you_mean
 from .model import SpatialModel
 from .results import Facts, SpatialResultsMixin
 
@@ -259,10 +260,12 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         model = self.model
         if not is_number(change) or not np.isfinite(change):
             raise ValueError(f"change must be one finite number, not {change!r}.")
-        position = locate(as_labels([region]), model.w.ids)[0]
+        label = as_labels([region])
+        position = locate(label, model.w.ids)[0]
         if position < 0:
             raise ValueError(
                 f"region={region!r} is not one of the model's ids: {some(model.w.ids)}."
+                + did_you_mean(label, model.w.ids, np.array([-1]))
             )
         shift = region_shift(model._requested_impacts(by, None), regressor, position, change)
         regions = Regions(shift, model.endog, model._operators_on(None), np.arange(len(shift)))
