@@ -17,7 +17,9 @@ from .graphics.profile import plot_profile
 from .graphics.residuals import plot_residuals
 from .output.hypothesis import HypothesisTest, HypothesisTests
 from .panel.gmm import PanelErrorGMM
+from .panel.lag_gmm import PanelLagGMM, PanelSARARGMM
 from .panel.ml import PanelError, PanelLag, PanelSARAR
+from .panel.slx import PanelSLX
 from .postestimation.bootstrap import Bootstrap
 from .postestimation.impacts import Impacts
 from .regression.conley import conley
@@ -60,7 +62,10 @@ __all__ = [
     "PanelError",
     "PanelErrorGMM",
     "PanelLag",
+    "PanelLagGMM",
     "PanelSARAR",
+    "PanelSARARGMM",
+    "PanelSLX",
     "SARAR",
     "SARARGMM",
     "SLX",

@@ -145,6 +145,10 @@ class FitView(ModelView, ABC):
         return self._results.cov_params()
 
     @property
+    def scale(self) -> float:
+        return float(self._results.scale)
+
+    @property
     def cov_type(self) -> str:
         return self._results.cov_type
 

@@ -4,7 +4,8 @@ Take spatial lags first and remove the effects second: that equals the regressio
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -12,6 +13,7 @@ from scipy.linalg import solve_triangular
 from .._checks import some
 from .._typing import Array
 from ..linalg.qr import triangular_factor
+from .panel_layout import Panel
 from .regressors import check_full_rank, first_dependency
 
 EFFECTS = ("entity", "time", "twoways", "random", "pooled")
@@ -26,10 +28,19 @@ def as_rows(grid: Array) -> Array:
 @dataclass(frozen=True)
 class FixedEffects:
     """Which dummies a model has. ``loading`` is how a time effect enters each entity: B 1 in
-    spatially filtered data, and by default equally."""
+    spatially filtered data, and by default equally.
+
+    In an unbalanced panel ``present`` marks the cells that have a row, and grids are zero in the
+    others.
+    """
 
     entity: bool
     time: bool
+    present: Array | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def on(cls, layout: Panel, effects: str) -> "FixedEffects":
+        return replace(cls.named(effects), present=None if layout.is_balanced else layout.present)
 
     @classmethod
     def named(cls, effects: str) -> "FixedEffects":
@@ -45,10 +56,15 @@ class FixedEffects:
 
     def count(self, periods: int, entities: int) -> int:
         """The number of independent dummies."""
+        if self.present is not None and self.time:
+            return self.entity * entities + int(np.linalg.matrix_rank(self._time_gram, 1e-7))
         return periods * entities - (periods - self.entity) * (entities - self.time)
 
     def remove(self, grid: Array, loading: Array | None = None) -> Array:
         """The residuals from a regression on the dummies."""
+        if self.present is not None:
+            entity, time = self.estimates(grid)
+            return np.einsum("ti...,ti->ti...", grid - entity - time[:, None], self.present)
         if self.entity:
             grid = grid - grid.mean(axis=0)
         if self.time and loading is None:
@@ -57,6 +73,31 @@ class FixedEffects:
             effects = np.einsum("ti...,i->t...", grid, loading) / (loading @ loading)
             grid = grid - np.einsum("t...,i->ti...", effects, loading)
         return grid
+
+    def estimates(self, grid: Array) -> tuple[Array, Array]:
+        """The least squares effects of the entities and of the periods, zero if there are none.
+        With both kinds, those of the periods add up to zero."""
+        present = np.ones(grid.shape[:2]) if self.present is None else self.present
+        entity = (grid.sum(axis=0).T / present.sum(axis=0)).T * self.entity
+        if not self.time:
+            return entity, np.zeros((len(grid), *grid.shape[2:]))
+        time = self.time_inverse(present.shape) @ (grid.sum(axis=1) - present @ entity)
+        return entity - (present / present.sum(axis=0)).T @ time * self.entity, time
+
+    @cached_property
+    def _time_gram(self) -> Array:
+        """The cross-products of the periods' dummies, less any entity effects."""
+        assert self.present is not None
+        present = self.present.astype(float)
+        shared = present / present.sum(axis=0) @ present.T if self.entity else 0.0
+        return np.diag(present.sum(axis=1)) - shared
+
+    def time_inverse(self, shape: tuple[int, ...]) -> Array:
+        """The covariance of the time effects, for errors of variance one."""
+        if self.present is None:
+            return (np.eye(shape[0]) - self.entity / shape[0]) / shape[1]
+        values, vectors = np.linalg.eigh(self._time_gram)
+        return vectors / np.where(values > 1e-7, values, np.inf) @ vectors.T
 
     def absorbs(self, grid: Array) -> Array:
         """For each column, whether the effects leave nothing of it."""
@@ -74,13 +115,26 @@ class FixedEffects:
         axes = [axis for axis in needed if not found[axis] and k >= needed[axis]]
         if not axes:
             return self
+        if self.present is not None:
+            return self._with_dummies_by_rank(grid, axes)
         within = self.remove(grid)
         r = triangular_factor(as_rows(within))
         for axis in axes:
             means = within.mean(axis=axis) * np.sqrt(grid.shape[axis])
             cosines = np.linalg.svd(solve_triangular(r, means.T, trans="T"), compute_uv=False)
             found[axis] = bool(np.sum(cosines > 1 - 1e-9) >= needed[axis])
-        return FixedEffects(*found)
+        return FixedEffects(found[0], found[1])
+
+    def _with_dummies_by_rank(self, grid: Array, axes: Sequence[int]) -> "FixedEffects":
+        """The columns hold a set of dummies if removing those costs them as much of their rank."""
+        found, shape = [self.entity, self.time], grid.shape[:2]
+        r = triangular_factor(as_rows(self.remove(grid)))
+        for axis in axes:
+            wider = replace(self, time=True) if axis else replace(self, entity=True)
+            left = solve_triangular(r, triangular_factor(as_rows(wider.remove(grid))).T, trans="T")
+            lost = np.sum(np.linalg.svd(left, compute_uv=False) < 1e-7)
+            found[axis] = bool(lost >= max(wider.count(*shape) - self.count(*shape), 1))
+        return replace(self, entity=found[0], time=found[1])
 
     def check_regressors(self, grid: Array, names: Sequence[str]) -> None:
         """Refuse, by name, the columns that the effects absorb, alone or together."""

@@ -15,13 +15,13 @@ _ABSENT = (
 _WHO_TAKES = {
     "latent": "SpatialLag, SpatialError, the Durbin models and SARAR, and for PanelLag, PanelError "
     "and PanelSARAR with fixed effects",
-    "absent": "PanelLag, PanelError and PanelSARAR with fixed effects, and for DynamicPanelGMM "
-    "without spatial terms",
+    "absent": "PanelLag, PanelError and PanelSARAR with fixed effects, for PanelSLX, and for "
+    "DynamicPanelGMM without spatial terms",
 }
 UNBALANCED_REMEDY = (
     f"Add them, or leave out those periods. {_ABSENT} {_LATENT} PanelLag, PanelError and "
-    "PanelSARAR take both. missing='drop' leaves out the incomplete entities, which "
-    "biases rho towards zero."
+    "PanelSARAR take both, and PanelSLX the first. missing='drop' leaves out the incomplete "
+    "entities, which biases rho towards zero."
 )
 
 

@@ -328,6 +328,16 @@ class Panel(Layout):
 
     def for_new(self, table: pd.DataFrame) -> Self:
         """The layout of new data that has every entity in periods of its own."""
+        new = self.for_new_rows(table)
+        if new is not self:
+            new._check_cells(
+                "A prediction for one entity depends on the others, so give a row for each entity "
+                "in each period."
+            )
+        return new
+
+    def for_new_rows(self, table: pd.DataFrame) -> Self:
+        """The layout of new data that may lack some entities in any of its periods."""
         if not self._has_keys(table):
             self.match_new(table, None)
             return self
@@ -339,10 +349,7 @@ class Panel(Layout):
         new._cells = new.time_codes * self.n_entities + new.entity_codes
         if not len(table):
             raise ValueError("The new data has no rows.")
-        new._check_cells(
-            "A prediction for one entity depends on the others, so give a row for each entity in "
-            "each period."
-        )
+        new._check_cells(None)
         return new
 
     def match_new(self, table: pd.DataFrame, ids: Any) -> Array:

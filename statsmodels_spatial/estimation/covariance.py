@@ -253,7 +253,7 @@ class PanelClusters(EntityClusters):
 
     @property
     def splits_entities(self) -> bool:
-        return bool((self.grid != self.grid[0]).any())
+        return bool((np.nanmin(self.grid, axis=0) < np.nanmax(self.grid, axis=0)).any())
 
     def allow_for_entity_effects(self) -> None:
         """In clusters that split entities, removing the means shrinks the residuals."""
@@ -265,7 +265,7 @@ class PanelClusters(EntityClusters):
 class DriscollKraay(Covariance):
     """The errors may be correlated between entities, and over up to ``lags`` periods."""
 
-    name, keywords = "driscoll-kraay", ("maxlags",)
+    name, keywords = "driscoll-kraay", ("maxlags", "use_correction")
 
     def __init__(self, layout: Layout, given: Keywords) -> None:
         assert isinstance(layout, Panel)
@@ -290,7 +290,9 @@ class DriscollKraay(Covariance):
                 "be too small. Consider cov_type='cluster', or use_t=True."
             )
         self.df, self.settings = periods - 1, {"maxlags": lags}
-        self.repeat = {"maxlags": lags}
+        check_flags(use_correction=given.get("use_correction"))
+        self._corrected = bool(given.get("use_correction", True))
+        self.repeat = {**given, "maxlags": lags}
 
     def variance(self, scores: Array) -> Array:
         """That of the sum of the rows, one for each period, with Bartlett's weights."""
@@ -300,7 +302,8 @@ class DriscollKraay(Covariance):
             weight, product = 1 - lag / (self.lags + 1), centred[lag:].T @ centred[:-lag]
             total += weight * (product + product.T)
             kernel_sum += 2 * weight * (periods - lag)
-        return total / (1 - kernel_sum / periods**2)  # the share that centring leaves
+        left = 1 - kernel_sum / periods**2  # the share that centring leaves
+        return total / left if self._corrected else total
 
     @staticmethod
     def notes(settings: Keywords) -> list[str]:
@@ -317,8 +320,8 @@ _ELSEWHERE = {
     ),
     "cluster": "Errors that are correlated within clusters would bias its estimates; SLX and "
     "SpatialLagGMM allow them.",
-    "HAC": "Spatial HAC is for SpatialLagGMM and SLX, whose estimates need no model of the errors' "
-    "correlation, and through conley() for statsmodels' OLS, WLS and GLM, pooled panels too.",
+    "HAC": "Spatial HAC is for SpatialLagGMM and SLX or PanelSLX, whose estimates need no model "
+    "of the errors' correlation, and through conley() for statsmodels' OLS, WLS and GLM.",
     "driscoll-kraay": "It is for panels with many periods.",
 }
 

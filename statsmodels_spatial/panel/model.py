@@ -1,7 +1,7 @@
 """What the static panel models share: their data, its checks, and prediction."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -56,11 +56,12 @@ PARAMETERS_DOC = """
 
 
 class PanelModel(SpatialModel):
-    """A balanced panel."""
+    """A panel without lags in time."""
 
     _layout: Panel
     _title: str
     _own_error_weights: Weights | None = None
+    _endogenous: Sequence[str] = ()
     _spanned: str | None = None  # the fixed effects, with any whose dummies are regressors
     _covariances: ClassVar[tuple[type[Covariance], ...]] = (
         Nonrobust,
@@ -83,13 +84,16 @@ class PanelModel(SpatialModel):
         standardize: str | None = "auto",
         missing: str = "raise",
     ) -> None:
-        check_option("effects", effects, EFFECTS)
-        self._effects = effects
-        self._constant_position: int | None = None
+        self._set_effects(effects)
         source = as_source(endog, exog)
         layout = self._lay_out(source, w, entity, time, standardize, missing)
         self._prepare(source, layout, durbin, missing)
         self._check_sample()
+
+    def _set_effects(self, effects: str) -> None:
+        check_option("effects", effects, EFFECTS)
+        self._effects = effects
+        self._constant_position: int | None = None
 
     def _lay_out(
         self,
@@ -131,7 +135,7 @@ class PanelModel(SpatialModel):
             )
 
     def _find_dummies(self) -> None:
-        spanned = self._fixed.with_dummies(self._layout.to_grid(self.exog))
+        spanned = self._fixed.with_dummies(self._layout.to_grid(self.exog, 0.0))
         self._spanned = spanned.option
         if self._effects == "random" and spanned.entity:
             warn(
@@ -150,15 +154,16 @@ class PanelModel(SpatialModel):
         if self._spatial_names:
             self._check_not_complete(self.w)
         if self._lagged_names:
-            self._fixed.check_regressors(layout.to_grid(self.exog), self.exog_names)
-        removed = FixedEffects.named("entity") if self._effects == "random" else self._fixed
-        columns = layout.to_grid(np.column_stack([self.exog, self.endog]))
+            self._fixed.check_regressors(layout.to_grid(self.exog, 0.0), self.exog_names)
+        removed = self._effects_named("entity") if self._effects == "random" else self._fixed
+        columns = layout.to_grid(np.column_stack([self.exog, self.endog]), 0.0)
         removed.check_response(columns, self.endog_names)
         if removed.entity:
             self._warn_of_earlier_responses()
 
     def _warn_of_earlier_responses(self) -> None:
-        if found := earlier_responses(self.exog, self.exog_names, self.endog, self._layout):
+        found = earlier_responses(self.exog, self.exog_names, self.endog, self._layout)
+        if found := [name for name in found if name not in self._endogenous]:
             warn(
                 f"The regressors {some(found)} equal the response, or its spatial lag, in an "
                 "earlier period. Beside entity effects they are not exogenous, so the estimates "
@@ -170,7 +175,7 @@ class PanelModel(SpatialModel):
     ) -> tuple[Variables, str]:
         """Fixed effects stand in for the first constant, and must absorb nothing else."""
         variables, dropped = super()._complete_rows(source, layout, missing, extras)
-        if self._fixed and isinstance(layout, Panel):
+        if isinstance(layout, Panel) and (fixed := FixedEffects.named(self._effects)):
             values = variables.exog.to_numpy()
             constants = np.flatnonzero(is_constant(values) & (values[0] != 0))
             if constants.size:
@@ -181,7 +186,7 @@ class PanelModel(SpatialModel):
                 variables.terms = {term: columns for term, columns in kept.items() if columns}
             if layout.is_balanced:
                 grid = layout.to_grid(variables.exog.to_numpy())
-                self._fixed.check_regressors(grid, list(variables.exog.columns))
+                fixed.check_regressors(grid, list(variables.exog.columns))
         return variables, dropped
 
     def _count_parameters(self) -> None:
@@ -203,8 +208,14 @@ class PanelModel(SpatialModel):
                 )
             if self._absorbed.entity and not self._specify().gaps:
                 covariance.allow_for_entity_effects()
-            covariance.check_bias(self._layout, self._spatial_names)
+            if self._from_products:
+                covariance.check_bias(self._layout, self._from_products)
         return covariance
+
+    @property
+    def _from_products(self) -> Sequence[str]:
+        """The parameters that are learnt from products of neighbours' errors."""
+        return self._spatial_names
 
     @property
     def effects(self) -> str:
@@ -220,16 +231,19 @@ class PanelModel(SpatialModel):
     def _panel_facts(self) -> PanelFacts:
         return PanelFacts(self._layout, self._effects, self.error_structure)
 
+    def _effects_named(self, effects: str) -> FixedEffects:
+        return FixedEffects.on(self._layout, effects)
+
     @property
     def _fixed(self) -> FixedEffects:
-        return FixedEffects.named(self._effects)
+        return self._effects_named(self._effects)
 
     @property
     def _absorbed(self) -> FixedEffects:
         """The fixed effects, with any of which the regressors hold a full set of dummies."""
         if self._spanned is None or self._effects == "random":
             return self._fixed
-        return FixedEffects.named(self._spanned)
+        return self._effects_named(self._spanned)
 
     @cached_property
     def _sample(self) -> Sample:
@@ -250,6 +264,9 @@ class PanelModel(SpatialModel):
         if at is not None and is_matrix and table[at].nunique() == 1:
             return table.drop(columns=at)
         return table
+
+    def _new_layout(self, table: pd.DataFrame) -> Panel:
+        return self._layout.for_new(table)
 
     def _spread(self, params: Array, grid: Array) -> Array:
         """A^-1 times each period."""

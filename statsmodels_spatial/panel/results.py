@@ -5,19 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flags, some, still_there, warn
+from .._checks import still_there, warn
 from .._compat import cache_readonly
+from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.results import Facts, Options, SpatialResults, squared_correlation
 from ..data.fixed_effects import FixedEffects
-from ..data.periods import ignored_gap, locate_periods, unclear_order
+from ..data.periods import ignored_gap, unclear_order
 from ..estimation.covariance import Covariance, DriscollKraay, EntityClusters
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
 from ..output.tables import number
 from ..postestimation.normality import jarque_bera
-from ..weights.matching import NO_INDEX
+from ..postestimation.prediction import Prediction
 from .model import PanelModel
+from .prediction import Request
 from .sample import Effects
 
 ATTRIBUTES_DOC = """
@@ -114,7 +116,7 @@ class PanelResults(SpatialResults):
         transform: bool = True,
         *,
         which: str = "reduced_form",
-        effects: bool = True,
+        effects: bool | str = True,
     ) -> Any:
         """Predict the response, for the fitted regressors or for new ones.
 
@@ -127,27 +129,52 @@ class PanelResults(SpatialResults):
             Pass ``exog`` through the formula.
         which : {"reduced_form", "trend"}
             A^-1 (X b + effects), or X b + effects.
-        effects : bool
-            Include the estimated effects. Time effects exist only for the periods of the fit.
+        effects : bool or "average_time"
+            Include the estimated effects. Time effects exist only for the periods of the fit, so
+            for other periods "average_time" takes their mean. False leaves out all the effects,
+            and with fixed ones the intercept, which is part of them.
+
+        Returns
+        -------
+        Series or ndarray
+            A value for each row of ``exog``, with its index if it has one.
         """
-        check_flags(effects=effects)
-        model = self.model
-        if exog is None:
-            return model.data.wrap_output(self._in_sample(which, effects), "rows")
-        table = model._new_table(exog, transform)
-        layout = model._layout.for_new(table)
-        offset: Array | float = self._by_entity if effects else 0.0
-        if effects and model._fixed.time:
-            known = locate_periods(layout.periods, model._layout.periods)
-            if known.min() < 0:
-                raise ValueError(
-                    f"The fit has no time effect for {some(layout.periods[known < 0])}. Label the "
-                    "rows with a period whose effect should apply, or pass effects=False."
-                )
-            offset = offset + self._by_period[known, None]
-        design = model._columns.evaluate(table, layout.lag, transform)
-        values = model._predict(self.params, design, layout, offset, which)
-        return values if table.index.name == NO_INDEX else pd.Series(values, table.index)
+        request = Request(self.model, exog, transform, which, effects)
+        values = request.mean(self.params, Effects(self._by_entity, self._by_period))
+        return values if request.labels is None else pd.Series(values, request.labels)
+
+    @one_blas_thread
+    def get_prediction(
+        self,
+        exog: object = None,
+        transform: bool = True,
+        *,
+        which: str = "reduced_form",
+        effects: bool | str = True,
+    ) -> Prediction:
+        """``predict`` with standard errors and intervals.
+
+        The standard error of the mean covers the estimation of the parameters and of the effects.
+        That of the response adds new innovations, independent and of one variance, and with
+        "average_time" a time effect that varies as the fitted ones do.
+
+        Parameters
+        ----------
+        exog, transform, which, effects
+            As in ``predict``. With random effects, ``effects=False`` predicts an entity whose
+            effect is unknown; fixed effects cannot be left out.
+
+        Returns
+        -------
+        Prediction
+            With ``predicted_mean``, ``se_mean``, ``se_obs``, ``conf_int`` and ``summary_frame``.
+            For the trend of a lag model the observation is y - rho W y.
+        """
+        request = Request(self.model, exog, transform, which, effects)
+        variances = request.variances(self.params, self.cov_params(), self.scale, self._ratio)
+        mean = request.mean(self.params, Effects(self._by_entity, self._by_period))
+        df, dist = (self.df_resid, "norm") if self._t_df is None else (self._t_df, "t")
+        return Prediction(mean, *variances, df, dist, request.labels)
 
     @cache_readonly
     def rsquared(self) -> float:
@@ -204,7 +231,11 @@ class PanelResults(SpatialResults):
     @cache_readonly
     def _durbin_watson(self) -> float:
         grid = self.model._layout.to_grid(still_there(self.resid))
-        return float(np.sum(np.diff(grid, axis=0) ** 2) / np.sum((grid - grid.mean(axis=0)) ** 2))
+        steps, deviations = np.diff(grid, axis=0), grid - np.nanmean(grid, axis=0)
+        pairs, df = np.sum(~np.isnan(steps)), np.sum(~np.isnan(grid)) - grid.shape[1]
+        return (
+            float(np.nansum(steps**2) / np.nansum(deviations**2) * df / pairs) if pairs else np.nan
+        )
 
     def test_normality(self) -> HypothesisTest:
         """The Jarque-Bera test on the innovations; see ``normality_test``."""

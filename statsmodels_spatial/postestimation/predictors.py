@@ -204,3 +204,8 @@ def _covariances(root: Sparse, rows: Array, columns: Array) -> Array:
 
 def _variances(root: Sparse, positions: Array) -> Array:
     return _covariances(root, positions, positions)
+
+
+def inverse_gram_diagonal(root: Sparse) -> Array:
+    """The diagonal of the inverse of ``root' root``."""
+    return _variances(root, np.arange(root.shape[1]))

@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._typing import Array
 from ..base.view import FitView
-from ..data.fixed_effects import as_rows
+from ..data.fixed_effects import FixedEffects, as_rows
 from ..data.regressors import is_constant
 from ..linalg.projection import basis_of, outside
 
@@ -14,7 +14,11 @@ def collinearity(fit: FitView) -> tuple[pd.Series, float]:
     """The variance inflation factors and the condition number, after any fixed effects."""
     regressors, panel = fit.spec.regressors(), fit.spec.panel
     exog = regressors.to_numpy(dtype=float)
-    if panel:
+    if panel and not panel.initial_periods:
+        layout = panel.layout
+        within = FixedEffects.on(layout, panel.effects).remove(layout.to_grid(exog, 0.0))
+        exog = layout.from_grid(within)
+    elif panel:
         exog = as_rows(panel.fixed.remove(panel.fitted_grid(exog)))
     if not exog.shape[1]:
         return pd.Series(dtype=float, name="VIF"), np.nan

@@ -34,7 +34,14 @@ def effects_lr_test(results: Fit, against: str = "pooled") -> HypothesisTest:
     """
     fit = view_of(results)
     panel = static_facts("effects_lr_test", fit)
-    fit.require("effects_lr_test", "a maximum likelihood fit", methods=["likelihood"])
+    fit.require(
+        "effects_lr_test", "a maximum likelihood fit", methods=["likelihood", "least squares"]
+    )
+    if fit.spec.likelihood is None:
+        raise ValueError(
+            f"With random effects {fit.name} has no likelihood. Test them with "
+            "baltagi_song_koh_tests."
+        )
     if panel.effects == "pooled":
         raise ValueError("A pooled fit has no effects to test. Fit the model with effects.")
     check_option("against", against, _RESTRICTIONS.get(panel.effects, ("pooled",)))

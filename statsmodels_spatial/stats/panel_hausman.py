@@ -31,6 +31,15 @@ def fixed_against_random(a: FitView, b: FitView) -> HypothesisTest:
     fixed, random, effects = _fixed_and_random(a, b)
     within_facts, panel = (static_facts("hausman_test", fit) for fit in (fixed, random))
     slopes = _shared_slopes(fixed, random, within_facts, panel, effects)
+    if random.spec.method == "least squares" or (
+        random.spec.method == "moments" and random.spec.lag
+    ):
+        if effects.time and not absorbed_effects(random, panel).time:
+            raise ValueError(
+                "Only the fit with fixed effects has time effects. Add a dummy for each period, "
+                "such as C(year), to the formula of the one with random effects."
+            )
+        return _contrast(fixed, random, [random.exog_names[at] for at in slopes])
     names, notes = random.spec.spatial_names, []
     sample = sample_of(random, panel, names)
     count = len(slopes) + sample.has_lag
@@ -49,9 +58,31 @@ def fixed_against_random(a: FitView, b: FitView) -> HypothesisTest:
     dummies = np.setdiff1d(np.flatnonzero(~_ENTITY.absorbs(sample.grid[..., : sample.k])), slopes)
     wide = covariance_from_root(residuals(roots[0][:, at], basis_of(roots[0][:, dummies])))[:count]
     narrow = covariance_from_root(np.vstack(roots))[np.ix_(at[:count], at[:count])]
-    whiten = np.linalg.inv(np.linalg.cholesky(wide[:, :count]))
-    gains, axes = np.linalg.eigh(whiten @ (wide[:, :count] - narrow) @ whiten.T)
-    gaps = axes.T @ whiten @ wide @ likelihood.within.full_derivatives(params)[0][at]
+    step = wide @ likelihood.within.full_derivatives(params)[0][at]
+    return _test(step, wide[:, :count], narrow, notes)
+
+
+def _contrast(fixed: FitView, random: FitView, slopes: list[str]) -> HypothesisTest:
+    """The usual form, for fits that take the variance and any lambda from the same within step."""
+    names = [*slopes, "rho"] if random.spec.lag else slopes
+    if not names:
+        raise ValueError("The fits have no slopes to compare. Add a regressor.")
+    first_steps = [[fit.scale, fit.params[-1] * bool(fit.spec.error)] for fit in (fixed, random)]
+    if not np.allclose(first_steps[0], first_steps[1], rtol=1e-6, atol=0):
+        raise ValueError(
+            "The fits do not start from the same regression within entities. Give both the same "
+            "endogenous=, instruments= and w_lags=, and leave moments='initial'."
+        )
+    ours, theirs = ([fit.param_names.index(name) for name in names] for fit in (fixed, random))
+    wide, narrow = fixed.cov[np.ix_(ours, ours)], random.cov[np.ix_(theirs, theirs)]
+    return _test(fixed.params[ours] - random.params[theirs], wide, narrow, [])
+
+
+def _test(difference: Array, wide: Array, narrow: Array, notes: list[str]) -> HypothesisTest:
+    """From the covariances with fixed effects and with random ones."""
+    whiten, count = np.linalg.inv(np.linalg.cholesky(wide)), len(wide)
+    gains, axes = np.linalg.eigh(whiten @ (wide - narrow) @ whiten.T)
+    gaps = axes.T @ whiten @ difference
     usable = gains > max(1e-8 * gains.max(), 1e-11)
     if not usable.any():
         raise ValueError(

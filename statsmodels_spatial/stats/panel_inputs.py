@@ -38,6 +38,11 @@ def specified_model(
         return view, static_facts(function, view)
     view = ModelView.of(formula) if isinstance(formula, SpatialModel) else view_of(formula)
     panel = static_facts(f"Without a formula, {function}", view)
+    if view.spec.endogenous:
+        raise ValueError(
+            f"{function} starts from least squares, which endogenous= regressors bias. Read the "
+            "pvalues of a PanelSARARGMM fit instead."
+        )
     if data is not None or w is not None or options:
         raise TypeError(
             f"A model brings its own data, weights and effects. To change them give {function} "
@@ -66,6 +71,8 @@ def sample_of(
 @one_blas_thread
 def best_fit(likelihood: ProfileLikelihood, names: tuple[str, ...]) -> tuple[Array, float]:
     """The estimates and the log-likelihood, with the usual warnings."""
+    if not names:
+        return likelihood.params_at(np.empty(0)), float(likelihood.profile(np.empty((1, 0)))[0])
     maximum = likelihood.maximize()
     warn_of(search_problems(maximum, names, likelihood.operators))
     return likelihood.params_at(maximum.theta), maximum.value

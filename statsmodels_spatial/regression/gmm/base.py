@@ -7,29 +7,23 @@ from typing import Any
 import numpy as np
 from statsmodels.base.wrapper import ResultsWrapper
 
-from ..._checks import check_count, check_flags, still_there, warn
-from ..._compat import register_row_data
-from ..._threads import one_blas_thread
+from ..._checks import check_flags
 from ..._typing import Array
 from ...base.cross_section import LinearCrossSection
-from ...base.gmm import SpatialGMM
+from ...base.instrumented import InstrumentedModel
 from ...base.results import Options
 from ...base.specification import Specification
-from ...data.endogenous import endogenous_columns
-from ...data.exogeneity import refuse_as_exogenous
 from ...data.layout import CrossSection
 from ...data.source import as_source
 from ...estimation.covariance import Covariance
-from ...formula.text import lag_name, names_in
-from .instruments import Instruments, with_spatial_lags
+from ...estimation.two_stage import TwoStage
 from .moments import ErrorMoments
 from .results import CrossSectionGMMResults
-from .steps import MomentFit, TwoStage
+from .steps import MomentFit
 
 
-class CrossSectionGMM(LinearCrossSection, SpatialGMM):
+class CrossSectionGMM(LinearCrossSection, InstrumentedModel):
     _title: str
-    _takes_endogenous = True
 
     def __init__(
         self,
@@ -63,27 +57,7 @@ class CrossSectionGMM(LinearCrossSection, SpatialGMM):
         source = as_source(endog, exog)
         layout = CrossSection(source, w, ids, standardize)
         variables = self._prepare(source, layout, durbin, missing, {"instruments": instruments})
-        used = [] if self._design is None else list(self._design.frame.columns)
-        chosen = endogenous_columns(endogenous, self._terms, used, "endogenous")
-        self._endogenous = [name for name in self.exog_names if name in chosen]
-        undeclared = [name for name in self._from_response if name not in chosen]
-        refuse_as_exogenous(undeclared, self.endog_names)
-        outside = variables.extras.get("instruments", variables.exog.iloc[:, :0])
-        self._outside, self._outside_names = outside.to_numpy(), list(outside.columns)
-        register_row_data(self, "_outside")
-        if self._outside_names and not self._instrumented:
-            raise ValueError(
-                "instruments= was given, but no regressor is endogenous. Name those that are with "
-                "endogenous=."
-            )
-
-    @one_blas_thread
-    def _choose_instruments(self, w_lags: int) -> None:
-        check_count("w_lags", w_lags, 0)
-        self.w_lags = w_lags
-        self.instrument_names = list(
-            self._instruments.names if self._instrumented else self.exog_names
-        )
+        self._declare_endogenous(variables, endogenous)
 
     def _specify(self) -> Specification:
         declared = self._specification("continuous", "moments")
@@ -94,43 +68,10 @@ class CrossSectionGMM(LinearCrossSection, SpatialGMM):
             state["_layout"].n_given = state.pop("_n_given")
         self.__dict__.update(state)
 
-    @property
-    def _instrumented(self) -> bool:
-        return bool(self._lag or self._endogenous)
-
-    @cached_property
-    def _block(self) -> Array:
-        """The regressors, any Wy, and y."""
-        exog = still_there(self.exog)
-        lagged = [self._lag.lag(self.endog)] if self._lag else []
-        return np.column_stack([exog, *lagged, self.endog])
-
-    @cached_property
-    def _instruments(self) -> Instruments:
-        has_lag, response = self._lag is not None, self.endog_names
-        names = [*self.exog_names, *([lag_name(response)] if has_lag else []), response]
-        exogenous = np.array([name not in self._endogenous for name in names])
-        exogenous[len(self.exog_names) :] = False
-        needs_lags = has_lag or any("W" in names_in(name)[1] for name in self._endogenous)
-        candidates = with_spatial_lags(
-            np.hstack([self._block[:, exogenous], self._outside]),
-            [names[i] for i in np.flatnonzero(exogenous)] + self._outside_names,
-            self.w._matrix,
-            self.w_lags * needs_lags,
-            None if self._error_weights is self.w else self._error_weights._matrix,
-        )
-        targets = self._block[:, ~exogenous], [names[i] for i in np.flatnonzero(~exogenous)]
-        return Instruments(*candidates, int(exogenous.sum()), *targets)
-
     @cached_property
     def _unfiltered(self) -> TwoStage:
         """The fit that ignores lambda."""
         return TwoStage(self._block, self._instruments.basis if self._instrumented else None)
-
-    @property
-    def instrument(self) -> Array:
-        """The instruments, with the columns ``instrument_names``."""
-        return (self._instruments.values if self._instrumented else still_there(self.exog)).copy()
 
     def _filter(self, params: Array, values: Array) -> Array:
         return self._error.filter(params, values) if self._error else values
@@ -172,12 +113,5 @@ class CrossSectionGMM(LinearCrossSection, SpatialGMM):
         return cov if inv else np.linalg.inv(cov)
 
     def _results(self, fit: MomentFit, covariance: Covariance, options: Options) -> ResultsWrapper:
-        estimate, lag = fit.estimate, self._lag
-        if lag and not lag.admits(rho := lag.value(estimate.params)):
-            note = (
-                f"{lag.operator.describe(lag.name, rho)}, so there are no impacts. The instruments "
-                "may be weak (see first_stage), or the model or the weights wrong."
-            )
-            warn(note)
-            fit = replace(fit, estimate=replace(estimate, notes=(*estimate.notes, note)))
+        fit = replace(fit, estimate=self._with_rho_checked(fit.estimate))
         return CrossSectionGMMResults(self, fit, covariance, options)._labelled()

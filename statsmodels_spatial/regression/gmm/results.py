@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ..._checks import some
 from ..._compat import cache_readonly
 from ..._typing import Array
 from ...base.cross_section import LinearCrossSectionResults
-from ...base.gmm import SpatialGMMResults
+from ...base.instrumented import InstrumentedResults, facts_of_test
 from ...base.results import Facts, Options, squared_correlation
 from ...estimation.covariance import Clustered, Covariance, Nonrobust, as_keywords
 from ...output.hypothesis import HypothesisTest
@@ -23,11 +21,8 @@ from .steps import MomentFit
 if TYPE_CHECKING:
     from .base import CrossSectionGMM
 
-_WEAK_F = 10  # the rule of thumb of Staiger and Stock (1997)
-_REJECTED = 0.05
 
-
-class CrossSectionGMMResults(LinearCrossSectionResults, SpatialGMMResults):
+class CrossSectionGMMResults(LinearCrossSectionResults, InstrumentedResults):
     """Results of ``SpatialLagGMM``, ``SpatialErrorGMM`` and ``SARARGMM``.
 
     Attributes
@@ -66,22 +61,6 @@ class CrossSectionGMMResults(LinearCrossSectionResults, SpatialGMMResults):
         """The pseudo R-squared: the squared correlation of the response and ``fittedvalues``."""
         return squared_correlation(self.model.endog, self.fittedvalues)
 
-    def jtest(self) -> tuple[float, float, int]:
-        """The statistic, p-value and degrees of freedom of ``overid_test``, as in statsmodels."""
-        statistic, df = self._j
-        return statistic, float(special.chdtrc(df, statistic)) if df else np.nan, df
-
-    @property
-    def overid_test(self) -> HypothesisTest:
-        """The test of the overidentifying moments, under the assumptions of ``cov_type``.
-
-        In the lag model it is Sargan's test or Hansen's. With spatial errors it covers the two
-        quadratic moments too. An exactly identified model has no degrees of freedom and no p-value.
-        """
-        statistic, pvalue, df = self.jtest()
-        null = "all the moment conditions hold"
-        return HypothesisTest("Overidentification (J) test", null, statistic, pvalue, df, "chi2")
-
     @cached_property
     def anselin_kelejian(self) -> HypothesisTest:
         """Moran's test for the residuals of 2SLS (Anselin and Kelejian 1997).
@@ -114,55 +93,19 @@ class CrossSectionGMMResults(LinearCrossSectionResults, SpatialGMMResults):
             signs = signs[np.asarray(as_keywords(self._fit_options["cov_kwds"])["groups"])]
         return self._response_from(self.resid * signs)
 
-    def _sample_facts(self) -> Facts:
-        facts = super()._sample_facts()
-        if self.first_stage is not None:
-            facts.append(("No. Instruments", str(len(self.model.instrument_names))))
-        return facts
-
     def _fit_facts(self) -> Facts:
         facts = [("Pseudo R-squared", f"{self.prsquared:.3f}"), ("Scale", number(self.scale))]
-        if self.first_stage is not None:
-            facts.append(("First-stage F", f"{self.first_stage['conditional_fvalue'].min():.3f}"))
-        for label, short, test in (
-            (f"Overid. J ({self._j[1]} df)", "J", self.overid_test),
-            ("Anselin-Kelejian", "AK", self.anselin_kelejian),
-        ):
-            if np.isfinite(test.pvalue):
-                facts += [
-                    (label, f"{test.statistic:.3f}"),
-                    (f"Prob ({short})", f"{test.pvalue:.3g}"),
-                ]
-        return facts
+        moran = facts_of_test("Anselin-Kelejian", "AK", self.anselin_kelejian)
+        return facts + self._instrument_facts() + moran
 
     def _notes(self) -> list[str]:
         notes = super()._notes()
-        if self.first_stage is not None:
-            table, names = self.first_stage, self.model.instrument_names
-            excluded = [name for name in names if name not in self.model.exog_names]
-            notes.append(
-                f"Instrumented: {some(table.index, 8)}. Excluded instruments: {some(excluded, 8)}."
-            )
-            weak = table.index[table["conditional_fvalue"] < _WEAK_F]
-            if len(weak):
-                notes.append(
-                    f"The instruments are weak for {some(weak)} (first-stage F under {_WEAK_F}), "
-                    "so estimates may be biased and intervals too short."
-                )
-        if self.overid_test.pvalue < _REJECTED:
-            notes.append(self._rejection_note())
-        if self._j[1] == 0:
-            notes.append("The model is exactly identified, so there is no J test.")
         if self.model._error:
             notes.append("The Anselin-Kelejian test is for the first step, which ignores lambda.")
         return notes
 
     def _rejection_note(self) -> str:
-        note = (
-            f"The J test rejects the moment conditions at {_REJECTED:.0%}, so the estimates and "
-            "their standard errors may be wrong. Look for a missing spatial lag (durbin=True), an "
-            "invalid instrument or wrong weights."
-        )
+        note = super()._rejection_note()
         if self.cov_type == Nonrobust.name:
             note += " Unequal variances reject it too: try cov_type='HC3'"
             if self._fit_options.get("moments") == "kp1999":

@@ -11,42 +11,12 @@ from ...base.specification import SpatialTerm
 from ...estimation.covariance import HC0, HC2, Clustered, Covariance, Nonrobust
 from ...estimation.estimate import Estimate
 from ...estimation.hac import variance_root
+from ...estimation.two_stage import TwoStage, inverse_root, overidentification
 from ...exceptions import ConvergenceWarning
-from ...linalg.qr import triangular_factor
-from .instruments import orthonormalized
 from .moments import ErrorMoments, SampleMoments
 
 _SINGULAR = 1e-10
 _EDGE = 0.99  # of the end of the interval; at the end itself the filter removes the intercept
-
-
-class TwoStage:
-    """2SLS of the last column of ``block`` on the others, for orthonormal instruments ``basis``.
-
-    Without instruments it is OLS. With g = ``basis.T @ e``, the error of the coefficients is
-    ``influence @ g``, and ``surplus @ g`` is the part of g that no coefficients can change.
-    """
-
-    def __init__(self, block: Array, basis: Array | None) -> None:
-        self.block, self.regressors, k = block, block[:, :-1], block.shape[1] - 1
-        if basis is None:
-            basis = orthonormalized(self.regressors, triangular_factor(self.regressors))
-        self.basis = basis
-        projected = basis.T @ block
-        rotation, factor = np.linalg.qr(projected[:, :k], mode="complete")
-        self.fitted, self.surplus = rotation[:, :k].T, rotation[:, k:].T
-        self.inverse_factor = np.linalg.inv(factor[:k])
-        self.influence = self.inverse_factor @ self.fitted
-        self.coefficients = self.influence @ projected[:, k]
-        self.surplus_moments = self.surplus @ projected[:, k]
-
-    def projected(self) -> Array:
-        """An orthonormal basis of what the instruments explain of the regressors."""
-        return self.basis @ self.fitted.T
-
-    def residuals(self, block: Array | None = None) -> Array:
-        """The residuals of these coefficients, in the fitted block or in another."""
-        return (self.block if block is None else block) @ np.append(-self.coefficients, 1)
 
 
 @dataclass(frozen=True)
@@ -56,13 +26,6 @@ class MomentFit:
     estimate: Estimate
     j: tuple[float, int]
     method: str
-
-
-def inverse_root(cov: Array) -> Array:
-    """R with R'R the pseudo-inverse of ``cov``: a row for each moment that is not redundant."""
-    values, vectors = np.linalg.eigh(cov)
-    kept = values > _SINGULAR * values.max(initial=0.0)
-    return (vectors[:, kept] / np.sqrt(values[kept])).T
 
 
 def lag_estimate(stage: TwoStage, covariance: Covariance, inflation: float) -> MomentFit:
@@ -76,21 +39,9 @@ def lag_estimate(stage: TwoStage, covariance: Covariance, inflation: float) -> M
         spread = covariance.variance(projected * (resid * covariance.stretch(projected))[:, None])
     root, notes = variance_root(spread, scale)
     root = stage.inverse_factor @ root
-    surplus = stage.surplus @ meat @ stage.surplus.T
-    whitened = inverse_root(surplus) @ stage.surplus_moments
-    j = float(whitened @ whitened), len(whitened)
-    if np.linalg.eigvalsh(surplus).min(initial=0.0) < -_SINGULAR * scale:
-        j = np.nan, len(surplus)
-        notes.append(
-            "There is no J test: the HAC covariance of its moments is not positive semi-definite."
-        )
-    if (
-        isinstance(covariance, Clustered)
-        and len(surplus)
-        and covariance.clusters.count <= len(meat)
-    ):
-        j = np.nan, len(surplus)
-        notes.append("There is no J test: it needs more clusters than instruments.")
+    clusters = covariance.clusters.count if isinstance(covariance, Clustered) else None
+    j, cautions = overidentification(stage, meat, scale, clusters)
+    notes += cautions
     for note in notes:
         warn(note)
     estimate = Estimate(stage.coefficients, root @ root.T * inflation, scale, notes=tuple(notes))

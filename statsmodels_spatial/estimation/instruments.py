@@ -6,41 +6,43 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..._checks import counted, some
-from ..._typing import Array, Sparse
-from ...data.regressors import is_constant
-from ...formula.text import lag_name
-from ...linalg.qr import r_factor, triangular_factor
-from ...weights.standardize import rows_sum_to_one
+from .._checks import counted, some
+from .._typing import Array
+from ..data.layout import Layout
+from ..data.regressors import is_constant
+from ..formula.text import lag_name
+from ..linalg.qr import r_factor, triangular_factor
+from ..weights.core import Weights
+from ..weights.standardize import rows_sum_to_one
 
 _REDUNDANT = 1e-10
 
 
 def with_spatial_lags(
-    columns: Array, names: Sequence[str], matrix: Sparse, w_lags: int, error_matrix: Sparse | None
+    columns: Array, names: Sequence[str], layout: Layout, w_lags: int, error_weights: Weights
 ) -> tuple[Array, list[str]]:
-    """The columns, their first ``w_lags`` lags, and the lags of all those by ``error_matrix``."""
+    """The columns, their first ``w_lags`` lags, and the lags of all those by ``error_weights``."""
     blocks, names = [columns], list(names)
     latest = names.copy()
     for _ in range(w_lags):
-        block, latest = _lagged(blocks[-1], latest, matrix, set(names))
+        block, latest = _lagged(blocks[-1], latest, layout, layout.weights, set(names))
         blocks.append(block)
         names += latest
-    if error_matrix is not None and w_lags:
-        block, latest = _lagged(np.hstack(blocks), names, error_matrix, ())
+    if error_weights is not layout.weights and w_lags:
+        block, latest = _lagged(np.hstack(blocks), names, layout, error_weights, ())
         blocks.append(block)
         names += [f"M{name[1:]}" for name in latest]
     return np.hstack(blocks), names
 
 
 def _lagged(
-    columns: Array, names: Sequence[str], matrix: Sparse, taken: Collection[str]
+    columns: Array, names: Sequence[str], layout: Layout, weights: Weights, taken: Collection[str]
 ) -> tuple[Array, list[str]]:
     wanted = np.array([lag_name(name) not in taken for name in names], dtype=bool)
     # The lag of a constant would differ from it only by islands, or by rounding in the weights.
-    if len(names) and is_constant(columns[:100]).any() and rows_sum_to_one(matrix, 1e-2):
+    if len(names) and is_constant(columns[:100]).any() and rows_sum_to_one(weights._matrix, 1e-2):
         wanted &= ~is_constant(columns)
-    lags = matrix @ (columns if wanted.all() else columns[:, wanted])
+    lags = layout.lag(columns if wanted.all() else columns[:, wanted], weights)
     return lags, [lag_name(name) for name, keep in zip(names, wanted, strict=True) if keep]
 
 
@@ -66,6 +68,7 @@ class Instruments:
     """The independent columns among ``candidates``, of which the first ``k`` are regressors.
 
     ``targets`` has the endogenous regressors, named by ``target_names``, and then the response.
+    Fixed effects have used up ``absorbed`` observations.
     """
 
     def __init__(
@@ -75,7 +78,9 @@ class Instruments:
         k: int,
         targets: Array,
         target_names: Sequence[str],
+        absorbed: int = 0,
     ) -> None:
+        self._nobs = len(candidates) - absorbed
         factor = triangular_factor(candidates, targets)
         kept, small_basis = _independent(factor[:, : len(names)])
         self.names = [names[position] for position in kept]
@@ -98,7 +103,7 @@ class Instruments:
         self._check_rank(np.linalg.norm(coordinates[:, :-1], axis=0))
 
     def _check_counts(self) -> None:
-        n, count = self.values.shape
+        n, count = self._nobs, len(self.names)
         excluded, needed = count - self._k, len(self._endogenous)
         remedy = (
             "The instruments are instruments= and, if the model has the spatial lag of an "
@@ -129,7 +134,7 @@ class Instruments:
 
     def first_stage(self) -> pd.DataFrame:
         """The strength of the excluded instruments for each endogenous regressor."""
-        n, count = self.values.shape
+        n, count = self._nobs, len(self.names)
         df_num, df_denom, m = count - self._k, n - count, len(self._endogenous)
 
         def ratio(combinations: Array) -> Array:
