@@ -38,3 +38,9 @@ def test_the_first_lesson_is_as_short_as_it_says():
     lines = sum(map(bool, code.splitlines()))
     assert lines < 25
     assert f"The {lines} lines of code" in text
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:] if page.stem != "index"]
+    assert [path for path in paths if f"({path})" not in readme] == []

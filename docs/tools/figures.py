@@ -1,10 +1,11 @@
-"""A Sphinx extension that shows under each example the figures that it draws."""
+"""A Sphinx extension that draws the charts, and shows under each example its figures."""
 
 from pathlib import Path
 
 from matplotlib.figure import Figure
 from sphinx.application import Sphinx
 
+from .charts import draw_coverage, draw_scaling
 from .examples import drawn_figures
 
 FOLDER = "_figures"
@@ -32,7 +33,10 @@ def insert_figures(app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def prepare(app: Sphinx) -> None:
-    Path(app.srcdir, FOLDER).mkdir(exist_ok=True)
+    folder = Path(app.srcdir, FOLDER)
+    folder.mkdir(exist_ok=True)
+    draw_coverage(folder / "coverage.png")
+    draw_scaling(folder / "scaling.png")
 
 
 def setup(app: Sphinx) -> None:
