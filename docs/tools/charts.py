@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from benchmarks.speed import scaling
 
 EVIDENCE = Path(__file__).parents[1] / "evidence"
+LEAST = 60  # lower percentages are drawn here
 # A label, a table, and patterns for its "design: quantity" without and with the remedy.
 CASES = [
     ("400 regions, and the model holds", "cross_section", None, "n = 400:"),
@@ -53,13 +54,15 @@ def draw_coverage(path: Path) -> None:
         for row, (_, table, *patterns) in enumerate(CASES):
             if pattern := patterns[side]:
                 found = coverages(table, pattern)
-                x.extend(found)
+                x.extend(found.clip(lower=LEAST))
                 y.extend(row - 0.17 + 0.34 * side + jitter.uniform(-0.1, 0.1, len(found)))
         axes.plot(x, y, marker, color=color, markersize=4, alpha=0.7, label=label)
     for row in range(1, len(CASES)):
         axes.axhline(row - 0.5, color="0.8", linewidth=0.6)
     axes.set_yticks(range(len(CASES)), [case[0] for case in CASES])
-    axes.set(xlabel="Percent of 95% intervals that held the truth", xlim=(-2, 101))
+    axes.set(xlabel="Percent of 95% intervals that held the truth", xlim=(LEAST - 1, 101))
+    ticks = range(LEAST, 101, 5)
+    axes.set_xticks(ticks, [f"{LEAST} or less", *map(str, ticks[1:])])
     axes.set_ylim(len(CASES) - 0.5, -0.5)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=100)
