@@ -3,14 +3,16 @@
 import inspect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.data import handle_data
+from statsmodels.base.data import PandasData, handle_data
 from statsmodels.base.model import Model, Results
 from statsmodels.base.wrapper import ResultsWrapper
 
+from ._checks import NotAvailableError
+from ._saved import Saved
 from ._typing import Array
 
 if TYPE_CHECKING:  # statsmodels' decorator would hide the types of the properties
@@ -22,6 +24,19 @@ else:
         from statsmodels.tools.decorators import cache_readonly as cache_readonly
 
 Constraints: TypeAlias = Array | str | Sequence[str] | tuple[Array, Array]
+
+
+class DataWithoutTerms(Saved, PandasData):
+    """Tells the functions of statsmodels that look for its record of a formula what to use."""
+
+    @property
+    def model_spec(self) -> NoReturn:
+        raise NotAvailableError(
+            "This needs statsmodels' own record of the formula, which does not cover W() terms. "
+            "In place of anova_lm use the results' wald_test_terms()."
+        )
+
+    design_info = model_spec  # its name before 0.15
 
 
 def unwrap(results: object) -> Any:

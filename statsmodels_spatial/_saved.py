@@ -18,6 +18,7 @@ _PATHS = {
     "column record": "data.column_record.ColumnRecord",
     "comparison": "stats.comparison.Comparison",
     "cross-section layout": "data.layout.CrossSection",
+    "data": "_compat.DataWithoutTerms",
     "dataset": "datasets._load.Dataset",
     "design": "formula.design.Design",
     "distribution": "estimation.distribution.Distribution",

@@ -6,6 +6,7 @@ import pickle
 import re
 import warnings
 from contextlib import contextmanager
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from statsmodels_spatial._saved import FORMAT_VERSION, Saved
 from .saved_cases import CASES, KEYS, SAVED, cross, later, panel, plain, questions
 
 SOURCE = "".join(path.read_text("utf-8") for path in Path(sms.__file__).parent.rglob("*.py"))
+NUMBER = re.compile(r"\d+\.\d+(?:e[-+]\d+)?")
 WEIGHTS_FILES = {"w.gal": None, "w.gwt": None, "w.csv": None, "w.xlsx": None, "edges.csv": "edges"}
 LINKS = pd.DataFrame(
     [[0, 0.1, 1 / 3, 0], [2, 0, 0, 0], [0, 0, 0, 0], [0, 1e-9, 7, 0]],
@@ -81,6 +83,17 @@ def ask_with_own_data(res, data):
     return questions(res, data, periods.query("t == t.max()").assign(t=periods.t.max() + 1))
 
 
+def is_shown(word, text):
+    """A number may have gained digits or changed its notation, and a p-value may be <0.001."""
+    if word in text or not NUMBER.fullmatch(word):
+        return word in text
+    last_place = 10.0 ** Decimal(word).as_tuple().exponent
+    if "e" in word:  # in fixed point it has at least four decimals
+        last_place = max(last_place, 1e-4)
+    shown = np.array(NUMBER.findall(text.replace("<0.001", "0.000 0.001")), dtype=float)
+    return np.isclose(shown, float(word), rtol=0, atol=0.55 * last_place).any()
+
+
 def check_answers(asked, expected):
     for name, answer in expected.items():
         with warnings.catch_warnings():
@@ -89,7 +102,9 @@ def check_answers(asked, expected):
         if isinstance(answer, str):
             # Later releases may add to a summary, and word its notes otherwise.
             numbers_and_names = re.findall(r"[^\s=-]\S*", answer.rpartition("=====")[0] or answer)
-            assert not [word for word in numbers_and_names if word not in found], name
+            if "LR test vs SLX" in found:  # its label said OLS
+                numbers_and_names = [word for word in numbers_and_names if word != "OLS:"]
+            assert not [word for word in numbers_and_names if not is_shown(word, found)], name
         else:
             assert_allclose(found, answer, rtol=2e-5, atol=1e-6, err_msg=name)
 

@@ -12,7 +12,7 @@ from .._progress import progress_bar
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..data.layout import CrossSection
-from ..data.new_regions import JointMap, NewRows, new_rows
+from ..data.new_regions import JointMap, NewRows, new_rows, rows_alone
 from ..data.observation_weights import weights_root, weights_values
 from ..data.source import Source
 from ..linalg.operator import Operator
@@ -81,7 +81,8 @@ class LinearCrossSection(SpatialModel):
         if self._root_weights is None:
             return None
         root = np.full(len(rows.exog), np.nan)
-        root[: self.w.n] = self._root_weights
+        if not (rows.joint and rows.joint.is_separate):
+            root[: self.w.n] = self._root_weights
         if exog is not None and self._weights_column is not None:
             table = self._columns.new_table(exog, True)
             if self._weights_column in table:
@@ -168,7 +169,9 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         rows = self._rows_to_predict(exog, transform, which, ids, w)
         operators = model._operators_on(rows.joint, w_error)
         root = model._root_weights_on(rows, exog)
-        regions = Regions(rows.exog, self._trusted_endog, operators, rows.wanted, root)
+        is_separate = rows.joint is not None and rows.joint.is_separate
+        endog = np.empty(0) if is_separate else self._trusted_endog
+        regions = Regions(rows.exog, endog, operators, rows.wanted, root)
         predictor = _predictor(which, regions, self.params)
         predictor.warn_if_inadmissible()
         return predictor, rows
@@ -183,6 +186,12 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         w: Any = None,
         w_error: Any = None,
     ) -> Any:
+        model = self.model
+        is_local = which == "trend" or (which == "reduced_form" and not model._lag)
+        if is_local and w is None and w_error is None:
+            own = rows_alone(model._columns, exog, transform, ids)
+            if own is not None:
+                return own.labelled(own.exog @ self.params[: own.exog.shape[1]])
         predictor, rows = self._request(exog, transform, which, ids, w, w_error)
         return rows.labelled(predictor.mean())
 

@@ -19,6 +19,7 @@ from ..estimation.estimate import Estimate
 from ..estimation.instruments import Instruments, with_spatial_lags
 from ..formula.text import lag_name, names_in
 from ..output.hypothesis import HypothesisTest
+from ..output.tables import p_value
 from .gmm import SpatialGMM, SpatialGMMResults
 from .results import Facts
 
@@ -117,7 +118,7 @@ def facts_of_test(label: str, short: str, test: HypothesisTest) -> Facts:
     """What a summary shows of a test, if it has a p-value."""
     if not np.isfinite(test.pvalue):
         return []
-    return [(label, f"{test.statistic:.3f}"), (f"Prob ({short})", f"{test.pvalue:.3g}")]
+    return [(label, f"{test.statistic:.3f}"), (f"Prob ({short})", p_value(test.pvalue))]
 
 
 class InstrumentedResults(SpatialGMMResults):

@@ -319,6 +319,15 @@ class SpatialModel(Saved, Model, ABC):
         replace_endog(model, endog)
         return model
 
+    def _description(self) -> str:
+        equation = getattr(self, "formula", None) or self.endog_names
+        return f"{type(self).__name__}: {equation}, {counted(int(self.nobs), 'observation')}"
+
+    def __repr__(self) -> str:
+        if not hasattr(self, "nobs"):  # while it is being built
+            return super().__repr__()
+        return f"<{self._description()}; see fit()>"
+
     def _clear_derived(self) -> None:
         self.__dict__ = self.__getstate__()
 

@@ -13,6 +13,8 @@ from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrap
 from statsmodels.stats.contrast import ContrastResults
 
 from .._checks import (
+    NotAvailableError,
+    UndefinedError,
     check_alpha,
     check_count,
     check_flags,
@@ -34,7 +36,14 @@ from .._typing import Array, Seed
 from ..estimation.covariance import Covariance, SpatialHAC, covariance_type
 from ..estimation.distribution import Distribution
 from ..estimation.estimate import Estimate, warn_of
-from ..output.tables import FrameSummary, Summary, estimate_headers, estimates_table, facts_table
+from ..output.tables import (
+    FrameSummary,
+    Summary,
+    Table,
+    estimate_headers,
+    estimates_table,
+    facts_table,
+)
 from ..postestimation.adjusted_impacts import impact_mixture
 from ..postestimation.bootstrap import Bootstrap, bootstrap
 from ..postestimation.changes import requested_changes
@@ -48,6 +57,7 @@ from ..postestimation.impacts import (
 )
 from ..postestimation.request import At
 from ..weights.core import Weights
+from .habits import HelpfulWrapper
 from .model import SpatialModel
 from .specification import Specification
 from .wald import whitened_constraints
@@ -56,17 +66,20 @@ Facts: TypeAlias = list[tuple[str, str]]
 Options: TypeAlias = Mapping[str, object]
 Statistic: TypeAlias = Callable[[wrapper.ResultsWrapper], object]
 
+_SLIM_FACTS = ("Dep. Variable", "Model", "No. Observations", "Covariance Type")
 _STANDARDIZATION = {"row": "row", "spectral": "spectral", "minmax": "min-max", None: "as given"}
 
 
-def weights_facts(weights: Weights) -> Facts:
+def weights_table(label: str, weights: Weights) -> Table:
     """What a summary says of the weights."""
-    return [
-        ("Units", f"{weights.n:,}"),
-        ("Links", f"{weights.n_links:,}"),
-        ("Islands", f"{len(weights.islands):,}"),
-        ("Standardisation", _STANDARDIZATION[weights.standardization]),
-    ]
+    return facts_table(
+        [(label, weights._kind), ("Standardisation", _STANDARDIZATION[weights.standardization])],
+        [
+            (f"{label}, units", f"{weights.n:,}"),
+            ("Links", f"{weights.n_links:,}"),
+            ("Islands", f"{len(weights.islands):,}"),
+        ],
+    )
 
 
 def squared_correlation(a: Array, b: Array) -> float:
@@ -129,6 +142,20 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
     def _t_df(self) -> float | None:
         """The degrees of freedom of Student's t, or None if inference is normal."""
         return getattr(self, "df_resid_inference", self.df_resid) if self.use_t else None
+
+    @property
+    def resid_unfiltered(self) -> Array:
+        """The errors u = y - rho W y - X b, less any effects. ``resid`` is (I - lambda W) u."""
+        model, spec = self.model, self._specify()
+        if spec.response != "continuous":
+            raise NotAvailableError("A latent model has no unfiltered residuals. Use resid.")
+        endog = still_there(model.endog)
+        if not model._error:
+            return self.resid.copy()
+        if np.isnan(endog).any():
+            raise UndefinedError("With unknown responses the errors are unknown too. Use resid.")
+        trend = model.predict(self.params, which="trend")
+        return (model._lag.filter(self.params, endog) if model._lag else endog) - trend
 
     @one_blas_thread
     def impacts(
@@ -299,14 +326,29 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        slim: bool = False,
     ) -> Summary:
         """The fit, the estimates and the weights as tables, for text, HTML, LaTeX or CSV.
 
-        ``yname``, ``xname`` and ``title`` replace the default names; intervals have the level
-        1 - ``alpha``.
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response and for the parameters, and another title.
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+        slim : bool
+            Leave out the weights and most facts of the fit. The notes stay.
+
+        Returns
+        -------
+        Summary
         """
+        check_flags(slim=slim)
         left, right, notes = self._summary_text()
         left = [(left[0][0], yname or left[0][1]), *left[1:]]
+        if slim:
+            left = [fact for fact in left if fact[0] in _SLIM_FACTS]
+            right = right[: len(left)]
         tables = [
             facts_table(left, right, title or self._title),
             estimates_table(self._estimates_frame(xname, alpha)),
@@ -314,11 +356,12 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         shown = {"Weights": self.model.w}
         if self.model._error_weights is not self.model.w:
             shown["Error weights"] = self.model._error_weights
-        for label, weights in shown.items():
-            facts = weights_facts(weights)
-            facts[0] = (f"{label}, units", facts[0][1])
-            tables.append(facts_table(facts[:2], facts[2:]))
+        if not slim:
+            tables += [weights_table(label, weights) for label, weights in shown.items()]
         return Summary(tables, notes)
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     def summary2(
         self,
@@ -459,6 +502,35 @@ class SpatialResults(SpatialResultsMixin):
         self._distribution = estimate.distribution
         register_row_data(self, "trend", "reduced_form")
 
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: object
+    ) -> wrapper.ResultsWrapper:
+        """The same estimates with another covariance. The model is fitted again.
+
+        Parameters
+        ----------
+        cov_type : str
+            As in the model's ``fit``.
+        use_t : bool, optional
+            Use Student's t rather than the normal distribution. The default is as in this fit.
+        **kwargs
+            The keys of ``cov_kwds``.
+
+        Returns
+        -------
+        results
+        """
+        still_there(self.model.endog)
+        options = {name: value for name, value in self._fit_options.items() if name != "cov_kwds"}
+        options |= {"cov_type": cov_type, "use_t": self.use_t if use_t is None else use_t}
+        other = self.model.fit(**options, **({"cov_kwds": kwargs} if kwargs else {}))
+        if np.any(np.abs(unwrap(other).params - self.params) > 1e-2 * self.bse):
+            raise NotImplementedError(
+                f"In {type(self.model).__name__} this covariance changes the estimates as well. "
+                f"Use fit(cov_type={cov_type!r})."
+            )
+        return other
+
     @cache_readonly
     def fittedvalues(self) -> Array:
         """The response minus ``resid``."""
@@ -539,10 +611,15 @@ class LikelihoodResults(SpatialResults):
         return [(label, f"{value:.3f}") for label, value in values.items()]
 
 
-class SpatialResultsWrapper(Saved, LikelihoodResultsWrapper):
+class SpatialResultsWrapper(HelpfulWrapper, LikelihoodResultsWrapper):
     """Puts the caller's labels on the arrays of the results."""
 
-    _wrap_attrs = {**LikelihoodResultsWrapper._wrap_attrs, "trend": "rows", "reduced_form": "rows"}
+    _wrap_attrs = {
+        **LikelihoodResultsWrapper._wrap_attrs,
+        "trend": "rows",
+        "reduced_form": "rows",
+        "resid_unfiltered": "rows",
+    }
 
 
 wrapper.populate_wrapper(SpatialResultsWrapper, SpatialResults)

@@ -1,5 +1,7 @@
 """The view of statsmodels' own fits. They declare nothing, so their classes must tell."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults, Model
@@ -103,8 +105,20 @@ class StatsmodelsView(FitView):
         fitted = getattr(self._results, "fittedvalues", None)
         return self.endog - self.resid if fitted is None else np.asarray(fitted, dtype=float)
 
-    def impacts(self) -> pd.DataFrame:
+    @property
+    def cov_type(self) -> str:
+        return getattr(self._results, "cov_type", "")
+
+    def r_squared(self) -> dict[str, str]:
+        for name, label in (("rsquared", "R-squared"), ("prsquared", "Pseudo R-squared")):
+            with contextlib.suppress(AttributeError, TypeError):  # absent, or its data is gone
+                return {label: f"{getattr(self._results, name):.3f}"}
+        return {}
+
+    def impacts(self, by: str | None, horizon: str) -> tuple[pd.DataFrame, list[str]]:
         """Nothing spills over, so the direct and total impacts are the marginal effects."""
+        if by == "variable":
+            raise NotImplementedError("By variable they are known for this package's fits only.")
         varying = np.arange(len(self.params))
         if self.data.const_idx is not None:
             varying = np.delete(varying, self.data.const_idx)
@@ -121,7 +135,7 @@ class StatsmodelsView(FitView):
             for kind, part in parts.items()
             for end, column in zip(("", "_se", "_pvalue"), part, strict=True)
         }
-        return pd.DataFrame(columns, [str(self.param_names[j]) for j in varying])
+        return pd.DataFrame(columns, [str(self.param_names[j]) for j in varying]), []
 
 
 def _solves_normal_equations(fitted: RegressionResults) -> bool:

@@ -1,7 +1,7 @@
 """What a test or a plot may know of a model or a fit, whether it is ours or statsmodels'."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._compat import unwrap
 from .._typing import Array
 from ..data.layout import Layout
 from ..data.observation_weights import weighted
+from ..postestimation.impacts import Impacts
 from .cross_section import LinearCrossSection
 from .model import SpatialModel
 from .results import LikelihoodResults, SpatialResults, SpatialResultsMixin
@@ -81,6 +82,11 @@ class ModelView:
     def layout(self) -> Layout:
         assert self.spec.layout is not None, "only a spatial model has one"
         return self.spec.layout
+
+    @property
+    def weights_kind(self) -> str:
+        """How the weights were made, such as "queen contiguity"."""
+        return self.layout.weights._kind
 
     def require(
         self,
@@ -204,8 +210,12 @@ class FitView(ModelView, ABC):
         """The mean response of a fit that ``has_innovations``, given the regressors alone."""
 
     @abstractmethod
-    def impacts(self) -> pd.DataFrame:
-        """Columns as in ``Impacts.summary_frame``: at least the values, errors and p-values."""
+    def impacts(self, by: str | None, horizon: str) -> tuple[pd.DataFrame, list[str]]:
+        """The values, errors and p-values, named as in ``Impacts.summary_frame``, and notes."""
+
+    @abstractmethod
+    def r_squared(self) -> dict[str, str]:
+        """The fit's main measure of that kind, if it has one, as its summary prints it."""
 
 
 class SpatialFitView(FitView):
@@ -249,8 +259,15 @@ class SpatialFitView(FitView):
         # The fittedvalues hold the neighbours' responses, and so move with the residuals.
         return np.asarray(self._results.predict())
 
-    def impacts(self) -> pd.DataFrame:
-        return self._results.impacts().summary_frame()
+    def impacts(self, by: str | None, horizon: str) -> tuple[pd.DataFrame, list[str]]:
+        method: Callable[..., Impacts] = self._results.impacts
+        found = method(by=by, horizon=horizon) if self.spec.initial_periods else method(by=by)
+        return found.summary_frame(), found._notes
+
+    def r_squared(self) -> dict[str, str]:
+        kept = self._results._kept_summary
+        facts = kept[1] if kept else self._results._fit_facts()
+        return dict([fact for fact in facts if "R-squared" in fact[0]][:1])
 
 
 def is_fit(value: object) -> bool:

@@ -32,7 +32,8 @@ class JointMap:
     ) -> None:
         self._columns, self._layout, self._table = columns, layout, table
         self._given = given = _standardized_like(layout.weights, w, "w")
-        fitted = self._fitted_positions(given, "w")
+        self.is_separate = table is not None and self._shares_nothing(table)
+        fitted = np.arange(0) if self.is_separate else self._fitted_positions(given, "w")
         others = np.setdiff1d(np.arange(given.n), fitted)
         if table is None and len(others):
             raise ValueError(
@@ -43,11 +44,19 @@ class JointMap:
         self._positions = np.append(fitted, np.intersect1d(others, placed))
         self.weights = given._take(self._positions)
         self.rows: Array = pd.Index(self._positions).get_indexer(placed)
-        self._check_resemblance()
         islands_now = np.diff(self.weights._matrix.indptr) == 0
-        islands_now[: len(fitted)] &= np.diff(layout.weights._matrix.indptr) > 0
+        if not self.is_separate:
+            self._check_resemblance()
+            islands_now[: len(fitted)] &= np.diff(layout.weights._matrix.indptr) > 0
         if self.weights.n < given.n or islands_now.any():
             report_changes(given, self.weights)
+
+    def _shares_nothing(self, table: pd.DataFrame) -> bool:
+        """Whether the weights are those of another map, with none of the fit's regions."""
+        given, own = self._given, self._layout.weights
+        if given._labels is None:
+            return len(table) == given.n < own.n
+        return self._layout.is_labelled and bool((locate(own.ids, given.ids) < 0).all())
 
     def _fitted_positions(self, given: Weights, argument: str) -> Array:
         """Without labels, the weights of the fit are the top left corner of the joint ones."""
@@ -62,7 +71,8 @@ class JointMap:
         return _find(self._layout.weights.ids, given, "regions of the fit", argument)
 
     def _row_positions(self, table: pd.DataFrame, ids: Any, fitted: Array, others: Array) -> Array:
-        if ids is not False and (ids is not None or self._layout.is_labelled):
+        is_labelled = self._layout.is_labelled and self._given._labels is not None
+        if ids is not False and (ids is not None or is_labelled):
             labels = resolve_labels(self._default_ids(table) if ids is None else ids, table, "ids")
             check_unique(labels, "The new data")
             return _find(labels, self._given, "ids of the new data", "w")
@@ -115,7 +125,8 @@ class JointMap:
         given = _standardized_like(fitted, w_error, "w_error")
         if given._labels is None and given.n == self._given.n:
             return given._take(self._positions)
-        self._fitted_positions(given, "w_error")
+        if not self.is_separate:
+            self._fitted_positions(given, "w_error")
         return given._take(_find(self.weights.ids, given, "regions of w", "w_error"))
 
     def exog(self, transform: bool, spreads: bool) -> Array:
@@ -202,6 +213,17 @@ def new_rows(
         raise ValueError(f"{error} For new regions, pass joint weights as w=.") from None
     design = columns.evaluate(table.iloc[rows], layout.lag, transform)
     return NewRows(design, np.argsort(rows), None, index)
+
+
+def rows_alone(columns: DesignMatrix, exog: object, transform: bool, ids: object) -> NewRows | None:
+    """Rows that are no map, such as a grid of values, if the design has no spatial lag."""
+    if exog is None or ids is not None or columns.spatial_lags:
+        return None
+    table = columns.new_table(exog, transform)
+    if len(table) in (0, len(columns.layout.rows)):
+        return None
+    design = columns.evaluate(table, columns.layout.lag, transform)
+    return NewRows(design, np.arange(len(table)), None, table.index)
 
 
 def _standardized_like(fitted: Weights, w: Any, argument: str) -> Weights:

@@ -68,6 +68,8 @@ def _natural_order(entities: pd.Index) -> pd.Index:
 
 def _alphabet_misleads(ordered: pd.Index) -> bool:
     """Whether these are a word and a count, in an order such as r1, r10, r2."""
+    if ordered.dtype.kind in "iuf":
+        return False
     texts = [str(entity) for entity in ordered]
     parts = [found for text in texts if (found := re.fullmatch(r"(\D+)(\d+)", text))]
     if len(parts) < len(texts) or len({part[1] for part in parts}) > 1:

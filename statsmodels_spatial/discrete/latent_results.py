@@ -18,6 +18,7 @@ from ..data.new_regions import NewRows, new_rows
 from ..estimation.covariance import Covariance
 from ..linalg.operator import Operator
 from ..output.hypothesis import HypothesisTest
+from ..output.tables import p_value
 from ..postestimation.impacts import KINDS, Impacts
 from ..postestimation.request import At
 from .estimation import LatentFit
@@ -267,9 +268,9 @@ class LatentResults(LikelihoodResults):
         return [
             *self._likelihood_facts(),
             ("LL-Null", f"{self.llnull:.3f}"),
-            ("LLR p-value", f"{self.llr_pvalue:.3g}"),
+            ("LLR p-value", p_value(self.llr_pvalue)),
             (label, f"{self.lr_nonspatial.statistic:.3f}"),
-            ("Prob (LR)", f"{self.lr_nonspatial.pvalue:.3g}"),
+            ("Prob (LR)", p_value(self.lr_nonspatial.pvalue)),
         ]
 
     def _fit_facts(self) -> Facts:

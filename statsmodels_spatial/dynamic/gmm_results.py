@@ -13,7 +13,7 @@ from ..base.gmm import SpatialGMMResults
 from ..base.results import Facts, Options
 from ..estimation.covariance import Covariance
 from ..output.hypothesis import HypothesisTest, HypothesisTests
-from ..output.tables import Summary, Table, number
+from ..output.tables import Summary, Table, number, p_value
 from .results import DynamicResults
 from .three_step import ThreeStepFit
 
@@ -117,16 +117,27 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
         xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        slim: bool = False,
     ) -> Summary:
         """The fit, the estimates, each step's estimates and the weights as tables.
 
-        ``yname``, ``xname`` and ``title`` replace the default names; intervals have the level
-        1 - ``alpha``.
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response and for the parameters, and another title.
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+        slim : bool
+            Leave out the steps, the weights and most facts of the fit. The notes stay.
+
+        Returns
+        -------
+        Summary
         """
-        summary, steps = super().summary(yname, xname, title, alpha), self.step_estimates
+        summary, steps = super().summary(yname, xname, title, alpha, slim), self.step_estimates
         if not self.model._layout.has_weights:
             del summary.tables[2:]
-        if steps.shape[1] > 1:
+        if steps.shape[1] > 1 and not slim:
             names = steps.index if xname is None else [*xname, *steps.index[-2:]]
             rows = [
                 [name, *("" if np.isnan(value) else number(value) for value in values)]
@@ -150,7 +161,7 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
         ):
             test = tests.get(key)
             facts.append((label, f"{test.statistic:.3f}" if test else "n/a"))
-            facts.append((f"Prob ({short})", f"{test.pvalue:.3g}" if test else "n/a"))
+            facts.append((f"Prob ({short})", p_value(test.pvalue) if test else "n/a"))
         return facts
 
     def _caveats(self) -> list[str]:

@@ -24,7 +24,7 @@ from ..estimation.covariance import (
     choose_covariance,
 )
 from ..estimation.estimate import Estimate
-from ..output.tables import number
+from ..output.tables import number, p_value
 from .clusters import WholeEntities
 from .estimators import by_adjusted_scores, by_likelihood, check_adjustable
 from .likelihood import WithinLikelihood
@@ -261,5 +261,5 @@ class DynamicLagResults(GaussianResults, DynamicResults):
             ("Scale", number(self.scale)),
             ("Largest root", f"{self.largest_root:.3f}"),
             ("Stability z", f"{test.statistic:.3f}"),
-            ("Prob (z)", f"{test.pvalue:.3g}"),
+            ("Prob (z)", p_value(test.pvalue)),
         ]

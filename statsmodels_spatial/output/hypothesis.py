@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from .._checks import some
-from .tables import Summarizable, Summary, Table, number
+from .tables import Summarizable, Summary, Table, number, p_value
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +55,7 @@ class HypothesisTest(Summarizable):
         return [
             ["Statistic", number(self.statistic)],
             ["Distribution", self._distribution_text()],
-            ["P-value", f"{self.pvalue:.4g}"],
+            ["P-value", p_value(self.pvalue, 4)],
         ]
 
     def summary(self) -> Summary:
@@ -101,7 +101,7 @@ class HypothesisTests(Summarizable, Mapping[str, HypothesisTest]):
     def summary(self) -> Summary:
         """The tests as a table, followed by their null hypotheses."""
         rows = [
-            [key, number(test.statistic), test._distribution_text(), f"{test.pvalue:.4g}"]
+            [key, number(test.statistic), test._distribution_text(), p_value(test.pvalue, 4)]
             for key, test in self.items()
         ]
         nulls = [[key, test.null] for key, test in self.items()]

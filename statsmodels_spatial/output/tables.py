@@ -3,9 +3,10 @@
 import csv
 import html
 import io
+import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -32,6 +33,7 @@ _LATEX = str.maketrans(
     }
 )
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?\**|-")
+_MOST_DECIMALS = 8
 
 
 def latex_text(text: str) -> str:
@@ -50,6 +52,26 @@ def number(value: float, decimals: int = 4) -> str:
     if value != 0 and not 1e-3 <= abs(value) < 1e7:
         return f"{value:.{max(decimals - 1, 2)}e}"
     return f"{value:.{decimals}f}"
+
+
+def p_value(value: float, digits: int = 3) -> str:
+    """To significant digits. One too small for a float is still not zero."""
+    return "<1e-300" if value < 1e-300 else f"{value:.{digits}g}"
+
+
+def column(values: Iterable[float], decimals: int) -> list[str]:
+    """Numbers in one notation: fixed point, unless they are very large or need many decimals."""
+    values = list(values)
+    is_large = any(1e7 <= abs(value) < math.inf for value in values)
+    if is_large or decimals > _MOST_DECIMALS:
+        return [f"{value:.3e}" for value in values]
+    return [f"{value:.{decimals}f}" for value in values]
+
+
+def decimals_for(errors: Iterable[float], fewest: int = 4) -> int:
+    """Enough to show every standard error to two digits."""
+    smallest = min((error for error in errors if 0 < error < math.inf), default=1.0)
+    return max(fewest, 1 - math.floor(math.log10(smallest)))
 
 
 class Table(Saved, SimpleTable):
@@ -155,18 +177,18 @@ def facts_table(
 
 def estimates_table(frame: pd.DataFrame, title: str = "") -> Table:
     """A frame with the columns estimate, standard error, statistic, p-value and two limits."""
-    rows = [
-        [
-            str(name),
-            number(value),
-            number(se),
-            f"{z:.3f}" if abs(z) < 1e5 else f"{z:.2e}",
-            f"{p:.3f}",
-            number(low, 3),
-            number(high, 3),
-        ]
-        for name, value, se, z, p, low, high in frame.itertuples()
+    values, errors, statistics, pvalues, *limits = (part for _, part in frame.items())
+    # An error that is only rounding, of an impact that the model fixes at zero, asks for no digits.
+    decimals = decimals_for(errors[errors > 1e-14 * errors.max()])
+    columns = [
+        list(map(str, frame.index)),
+        column(values, decimals),
+        column(errors, decimals),
+        column(statistics, 3),
+        ["<0.001" if p < 0.001 else f"{p:.3f}" for p in pvalues],
+        *(column(limit, decimals if decimals > 4 else 3) for limit in limits),
     ]
+    rows = list(zip(*columns, strict=True))
     return Table(rows, ["", *frame.columns], title)
 
 

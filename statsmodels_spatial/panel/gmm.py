@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 from statsmodels.base.wrapper import ResultsWrapper
 
+from .._checks import check_flags
 from .._threads import one_blas_thread
 from .._typing import Array
 from ..base.gmm import SpatialGMMResults
@@ -67,6 +68,7 @@ class PanelErrorGMM(MomentPanel):
         cov_kwds: Mapping[str, object] | None = None,
         maxlags: int | None = None,
         use_t: bool = False,
+        disp: bool = False,
     ) -> ResultsWrapper:
         """Estimate the model. No step is iterative.
 
@@ -85,11 +87,14 @@ class PanelErrorGMM(MomentPanel):
             The lags of Driscoll and Kraay's estimate. The default is 4 (T / 100)^(2/9).
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
+        disp : bool
+            As in the other models; there is no progress to show.
 
         Returns
         -------
         PanelGMMResults
         """
+        check_flags(disp=disp)
         covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)
         model = self._with_moments(moments)
         found = model._components

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.base.wrapper import ResultsWrapper
 
+from .._checks import check_flags
 from .._threads import one_blas_thread
 from ..weights.core import Weights
 from .first_step import basis_of_part, between, within
@@ -127,6 +128,7 @@ class PanelLagGMM(InstrumentedPanel):
         cov_kwds: Mapping[str, object] | None = None,
         maxlags: int | None = None,
         use_t: bool = False,
+        disp: bool = False,
     ) -> ResultsWrapper:
         """Estimate the model. No step is iterative.
 
@@ -141,11 +143,14 @@ class PanelLagGMM(InstrumentedPanel):
             The lags of Driscoll and Kraay's estimate. The default is 4 (T / 100)^(2/9).
         use_t : bool
             Use Student's t rather than the normal distribution for inference.
+        disp : bool
+            As in the other models; there is no progress to show.
 
         Returns
         -------
         PanelInstrumentedResults
         """
+        check_flags(disp=disp)
         covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)
         return self._results(covariance, {"maxlags": maxlags, "use_t": use_t})
 
@@ -233,6 +238,7 @@ class PanelSARARGMM(InstrumentedPanel):
         cov_kwds: Mapping[str, object] | None = None,
         maxlags: int | None = None,
         use_t: bool = False,
+        disp: bool = False,
     ) -> ResultsWrapper:
         """Estimate the model. No step is iterative.
 
@@ -243,11 +249,14 @@ class PanelSARARGMM(InstrumentedPanel):
         cov_type, cov_kwds, maxlags, use_t
             As in ``PanelLagGMM.fit``. The default covariance assumes normal errors for the
             standard error of lambda only.
+        disp : bool
+            As in the other models; there is no progress to show.
 
         Returns
         -------
         PanelInstrumentedResults
         """
+        check_flags(disp=disp)
         model = self._with_moments(moments)
         covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)
         return model._results(covariance, {"moments": moments, "maxlags": maxlags, "use_t": use_t})

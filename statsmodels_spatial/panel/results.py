@@ -15,7 +15,7 @@ from ..data.periods import ignored_gap, unclear_order
 from ..estimation.covariance import Covariance, DriscollKraay, EntityClusters
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
-from ..output.tables import number
+from ..output.tables import number, p_value
 from ..postestimation.normality import jarque_bera
 from ..postestimation.prediction import Prediction
 from .model import PanelModel
@@ -282,7 +282,7 @@ class PanelResults(SpatialResults):
             facts.append(("Var. of effects", number(self._ratio * self.scale)))
         if self.model._layout.periods_in_order:
             facts.append(("Durbin-Watson", f"{self._durbin_watson:.3f}"))
-        return [*facts, ("Prob (Jarque-Bera)", f"{self.test_normality().pvalue:.3g}")]
+        return [*facts, ("Prob (Jarque-Bera)", p_value(self.test_normality().pvalue))]
 
     def _notes(self) -> list[str]:
         notes, layout = super()._notes(), self.model._layout

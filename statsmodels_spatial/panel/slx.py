@@ -254,6 +254,7 @@ class PanelSLX(PanelModel, LikelihoodModel):
         maxlags: int | None = None,
         use_t: bool | None = None,
         bias_correction: bool = True,
+        disp: bool = False,
     ) -> ResultsWrapper:
         """Fit by least squares.
 
@@ -276,11 +277,14 @@ class PanelSLX(PanelModel, LikelihoodModel):
             Which log-likelihood to report, so that it compares with that of ``PanelLag.fit``: of
             the data without the fixed effects, or of the regression with dummies. The estimates
             and standard errors are the same.
+        disp : bool
+            As in the other models; there is no progress to show.
 
         Returns
         -------
         PanelSLXResults
         """
+        check_flags(disp=disp)
         check_bias_correction(bias_correction)
         check_flags(use_t=use_t)
         covariance = self._covariance(cov_type, cov_kwds=cov_kwds, maxlags=maxlags)

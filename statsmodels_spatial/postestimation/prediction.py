@@ -26,3 +26,9 @@ class Prediction(Saved, PredictionResults):
         check_flags(obs=obs)
         check_alpha(alpha)
         return super().conf_int(obs=obs, alpha=alpha)
+
+    def __repr__(self) -> str:
+        return repr(self.summary_frame())
+
+    def _repr_html_(self) -> str | None:
+        return self.summary_frame()._repr_html_()

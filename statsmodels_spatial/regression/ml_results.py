@@ -15,7 +15,7 @@ from ..data.observation_weights import weighted
 from ..estimation.covariance import Covariance
 from ..estimation.estimate import Estimate
 from ..output.hypothesis import HypothesisTest
-from ..output.tables import number
+from ..output.tables import number, p_value
 from .likelihood import CrossSectionLikelihood
 
 if TYPE_CHECKING:
@@ -94,5 +94,5 @@ class SpatialMLResults(LinearCrossSectionResults, ResultsWithMissing):
             *self._likelihood_facts(),
             ("Scale", number(self.scale)),
             (f"LR test vs {self._null_model}", f"{self.lr_ols.statistic:.3f}"),
-            ("Prob (LR)", f"{self.lr_ols.pvalue:.3g}"),
+            ("Prob (LR)", p_value(self.lr_ols.pvalue)),
         ]

@@ -18,11 +18,11 @@ from statsmodels.regression.linear_model import (
 )
 
 from .._checks import UndefinedError, check_flags, check_option, still_there
-from .._compat import register_row_data, unwrap
-from .._saved import Saved
+from .._compat import DataWithoutTerms, register_row_data, unwrap
 from .._typing import Array
 from ..base.cross_section import LinearCrossSection, LinearCrossSectionResults
 from ..base.gaussian import NORMAL
+from ..base.habits import HelpfulWrapper
 from ..base.results import Facts, SpatialResultsWrapper
 from ..base.specification import Specification
 from ..data.layout import CrossSection
@@ -31,8 +31,13 @@ from ..data.source import as_source
 from ..estimation.covariance import SpatialHAC, as_keywords
 from ..estimation.likelihood import triangular_factor
 from ..output.hypothesis import HypothesisTest
+from ..output.tables import p_value
 from .ml import WEIGHTED_DOC
 from .slx_covariance import cautions, checked_keywords, least_squares_sandwich
+
+
+class _WeightsMissing(TypeError, NotImplementedError):
+    """Also what statsmodels' functions meet when they build the model again from its arrays."""
 
 
 class SLX(LinearCrossSection, OLS):
@@ -42,7 +47,7 @@ class SLX(LinearCrossSection, OLS):
         self,
         endog: Any,
         exog: Any,
-        w: Any,
+        w: Any = None,
         *,
         ids: Any = None,
         durbin: Any = None,
@@ -50,11 +55,18 @@ class SLX(LinearCrossSection, OLS):
         missing: str = "raise",
         weights: ArrayLike | None = None,
     ) -> None:
+        if w is None:
+            raise _WeightsMissing(
+                "The spatial weights are missing. Pass them as w=. For a function of statsmodels "
+                "that fits the model again, such as linear_reset, give it results.as_ols()."
+            )
         source = as_source(endog, exog)
         layout = CrossSection(source, w, ids, standardize)
         self._prepare_weighted(source, layout, durbin, missing, weights)
         if not self.exog_names:
             raise ValueError("SLX has no parameters without regressors. Add one, or an intercept.")
+        if source.is_pandas:
+            self.data.__class__ = DataWithoutTerms
         self.weights = self.whiten(np.ones(self.nobs)) ** 2  # as in WLS, which OLS extends
         register_row_data(self, "pinv_wexog", "wendog", "wexog", "weights")
         self.initialize()
@@ -98,6 +110,8 @@ class SLX(LinearCrossSection, OLS):
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
+        *,
+        disp: bool = False,
     ) -> "SLXResultsWrapper":
         """Fit by least squares.
 
@@ -115,13 +129,15 @@ class SLX(LinearCrossSection, OLS):
         use_t : bool, optional
             Use Student's t rather than the normal distribution. The default is True for
             "nonrobust" only.
+        disp : bool
+            As in the other models; least squares has no progress to show.
 
         Returns
         -------
         SLXResults
         """
         check_option("method", method, ("qr", "pinv"))
-        check_flags(use_t=use_t)
+        check_flags(use_t=use_t, disp=disp)
         q, r = np.linalg.qr(still_there(self.wexog))
         self.pinv_wexog = solve_triangular(r, q.T)
         self.normalized_cov_params = self.pinv_wexog @ self.pinv_wexog.T
@@ -150,11 +166,14 @@ class SLX(LinearCrossSection, OLS):
         score = self.score(params)
         return 2 * np.outer(score, score) / self.nobs - self.information(params)
 
+    def _plain_model(self) -> WLS:
+        still_there(self.endog)
+        variables = self.data.orig_endog, self.data.orig_exog
+        return OLS(*variables) if self._root_weights is None else WLS(*variables, self.weights)
+
     def fit_regularized(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' ``OLS.fit_regularized`` on the regressors and their lags."""
-        variables = self.data.orig_endog, self.data.orig_exog
-        plain = OLS(*variables) if self._root_weights is None else WLS(*variables, self.weights)
-        results = plain.fit_regularized(*args, **kwargs)
+        results = self._plain_model().fit_regularized(*args, **kwargs)
         # Those results know no formula, so they would take the columns of new data by position.
         unwrap(results).predict = partial(self._predict_regularized, np.asarray(results.params))
         return results
@@ -167,7 +186,7 @@ class SLX(LinearCrossSection, OLS):
         return SLXResults(self, params, np.eye(len(params))).predict(exog, transform)
 
 
-class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
+class SLXResults(LinearCrossSectionResults, OLSResults):
     """statsmodels' OLS results, with impacts and spatial predictions."""
 
     _title = "SLX Model Results"
@@ -271,17 +290,27 @@ class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
             raise ValueError("compare_lm_test has no spatial HAC form. Use wald_test.")
         return super().compare_lm_test(unwrap(restricted), demean, use_lr)
 
+    def as_ols(self) -> RegressionResultsWrapper:
+        """statsmodels' own fit to the same columns, for functions such as ``linear_reset``.
+
+        Returns
+        -------
+        RegressionResults
+            Of OLS, or of WLS with observation weights; with the nonrobust covariance.
+        """
+        return self.model._plain_model().fit(method="qr")
+
     def get_influence(self) -> Any:
         """statsmodels' influence measures, which leave a row out without changing any lag."""
         data, root = self.model.data, self.model._root_weights
         plain = OLS(weighted(root, data.orig_endog), weighted(root, data.orig_exog))
         return unwrap(plain.fit(method="qr")).get_influence()
 
-    def el_test(self, *args: Any, **kwargs: Any) -> Any:
+    def el_test(self, b0_vals: ArrayLike, param_nums: ArrayLike, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' empirical likelihood test, which takes no observation weights."""
         if self.model._root_weights is not None:
             raise NotImplementedError("Empirical likelihood ignores weights=. Use wald_test.")
-        return super().el_test(*args, **kwargs)
+        return super().el_test(np.asarray(b0_vals), np.asarray(param_nums), *args, **kwargs)
 
     def _unlagged(self) -> Array:
         return ~np.isin(self.model.exog_names, self.model._specify().spatial_lags)
@@ -299,12 +328,12 @@ class SLXResults(LinearCrossSectionResults, OLSResults):  # type: ignore[misc]
             test = self.lr_ols
             facts += [
                 ("LR test vs OLS", f"{test.statistic:.3f}"),
-                ("Prob (LR)", f"{test.pvalue:.3g}"),
+                ("Prob (LR)", p_value(test.pvalue)),
             ]
         return facts
 
 
-class SLXResultsWrapper(Saved, RegressionResultsWrapper):
+class SLXResultsWrapper(HelpfulWrapper, RegressionResultsWrapper):
     """Puts the caller's labels on the arrays of the results."""
 
     _wrap_attrs = {**RegressionResultsWrapper._wrap_attrs, **SpatialResultsWrapper._wrap_attrs}

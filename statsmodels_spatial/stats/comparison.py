@@ -1,22 +1,21 @@
-"""Several fitted models side by side."""
+"""Several fitted models side by side, as a table for the screen or for a paper."""
 
-from collections import Counter
+import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count, check_flags, some
-from ..base.statsmodels_view import view_of
-from ..base.view import Fit, FitView, is_fit
+from .._checks import check_count, check_flags, check_option
+from ..base.view import Fit
+from ..output.office import write_excel, write_word
+from ..output.page import latex_page
 from ..output.tables import Summarizable, Summary, Table, number
 from ..postestimation.impacts import KINDS
+from .compared_fits import COLUMNS, FACTS, ComparedFits
 
 _FIT_LABELS = {"nobs": "No. Observations", "llf": "Log-Likelihood", "aic": "AIC", "bic": "BIC"}
 _STAR_LEVELS = (0.1, 0.05, 0.01)
-# For "params" and each kind of impact, a frame with these columns and a row for each term.
-_COLUMNS = ("", "_se", "_pvalue")
-Blocks = dict[str, pd.DataFrame]
 
 
 class Comparison(Summarizable):
@@ -28,6 +27,9 @@ class Comparison(Summarizable):
         Whether all the log-likelihoods, and so AIC and BIC, are of the same data.
     """
 
+    _facts: Sequence[Sequence[str]] = ()  # rows of text
+    _criteria: Sequence[str] = tuple(_FIT_LABELS)
+
     def __init__(
         self,
         frame: pd.DataFrame,
@@ -35,54 +37,64 @@ class Comparison(Summarizable):
         notes: Sequence[str],
         stars: bool,
         decimals: int,
+        facts: Sequence[Sequence[str]] = (),
+        criteria: Sequence[str] = tuple(_FIT_LABELS),
     ) -> None:
+        self._facts, self._criteria = facts, criteria
         self.comparable = comparable
         self._frame, self._notes, self._stars, self._decimals = frame, list(notes), stars, decimals
 
     def summary_frame(self) -> pd.DataFrame:
         """The numbers, with a column for each model and NaN where it has no such value.
 
-        The first level of the index is "params", "direct", "indirect" or "total", each also with
-        "_se" and "_pvalue", and "fit". The second is the term, or nobs, llf, aic and bic.
+        Returns
+        -------
+        DataFrame
+            The first level of the index is "params", "direct", "indirect" or "total", each also
+            with "_se" and "_pvalue", and "fit". The second is the term, or nobs, llf, aic and bic.
         """
         return self._frame.copy()
 
     def summary(self) -> Summary:
-        """The comparison as a table."""
+        """The comparison as a table.
+
+        Returns
+        -------
+        Summary
+        """
+        header, *rows = self._rows()
+        return Summary([Table(rows, header, "Model comparison")], self._footnotes())
+
+    def _rows(self) -> list[list[str]]:
         blocks = {
             str(name): block.droplevel(0)
             for name, block in self._frame.groupby(level=0, sort=False)
         }
-        rows: list[list[str]] = []
+        rows = [["", *self._frame.columns]]
         blank = [""] * self._frame.shape[1]
         for name in ("params", *KINDS):
-            if name in blocks:
-                rows += [] if name == "params" else [[f"{name.capitalize()} impacts", *blank]]
-                rows += [
-                    *self._estimate_rows(*(blocks[name + end] for end in _COLUMNS)),
-                    ["", *blank],
-                ]
-        for name, *values in blocks["fit"].itertuples():
-            decimals = 0 if name == "nobs" else 3
-            rows.append(
-                [_FIT_LABELS[name], *("" if np.isnan(v) else f"{v:.{decimals}f}" for v in values)]
-            )
+            terms = list(blocks[name].index) if name in blocks else []
+            if name != "params":
+                terms = [term for term in terms if not _only_repeats(blocks, name, term)]
+                rows += [[f"{name.capitalize()} impacts", *blank]] if terms else []
+            for term in terms:
+                cells = map(self._cell, *(blocks[name + end].loc[term] for end in COLUMNS))
+                upper, lower = zip(*cells, strict=True)
+                rows += [[term, *upper], ["", *lower]]
+            rows += [["", *blank]] if terms else []
+        rows += map(list, self._facts)
+        for name in self._criteria:
+            values, decimals = blocks["fit"].loc[name], 0 if name == "nobs" else 3
+            if values.notna().any():
+                shown = ("" if np.isnan(value) else f"{value:.{decimals}f}" for value in values)
+                rows.append([_FIT_LABELS[name], *shown])
+        return rows
+
+    def _footnotes(self) -> list[str]:
         legend = "Standard errors in parentheses."
         if self._stars:
             legend += " * p<0.1, ** p<0.05, *** p<0.01."
-        return Summary(
-            [Table(rows, ["", *self._frame.columns], "Model comparison")], [legend, *self._notes]
-        )
-
-    def _estimate_rows(
-        self, values: pd.DataFrame, errors: pd.DataFrame, pvalues: pd.DataFrame
-    ) -> list[list[str]]:
-        rows = []
-        for term in values.index:
-            cells = map(self._cell, values.loc[term], errors.loc[term], pvalues.loc[term])
-            upper, lower = zip(*cells, strict=True)
-            rows += [[term, *upper], ["", *lower]]
-        return rows
+        return [legend, *self._notes]
 
     def _cell(self, value: float, se: float, pvalue: float) -> tuple[str, str]:
         if np.isnan(value):
@@ -92,39 +104,108 @@ class Comparison(Summarizable):
         return number(value, self._decimals) + stars, below
 
     def as_text(self) -> str:
-        """The table as plain text."""
+        """The table as plain text.
+
+        Returns
+        -------
+        str
+        """
         return self.summary().as_text()
 
     def as_html(self) -> str:
-        """The table as HTML."""
+        """The table as HTML.
+
+        Returns
+        -------
+        str
+        """
         return self.summary().as_html()
 
     def as_latex(self) -> str:
-        """The table as LaTeX, for a document that loads ``booktabs``."""
-        return self.summary().as_latex()
+        """The table as LaTeX, in type small enough for the page of an article.
+
+        Returns
+        -------
+        str
+            For a document that loads ``booktabs``.
+        """
+        return latex_page(self._rows(), self._footnotes())
 
     def as_csv(self) -> str:
-        """The table as comma-separated values."""
+        """The table as comma-separated values.
+
+        Returns
+        -------
+        str
+        """
         return self.summary().as_csv()
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write the table to a workbook. It needs openpyxl.
+
+        Parameters
+        ----------
+        path : str or path
+            It ends in .xlsx. An existing file is replaced.
+        """
+        write_excel(path, self._rows(), self._footnotes())
+
+    def to_word(self, path: str | os.PathLike[str]) -> None:
+        """Write the table to a Word document. It needs python-docx.
+
+        Parameters
+        ----------
+        path : str or path
+            It ends in .docx. An existing file is replaced.
+        """
+        write_word(path, self._rows(), self._footnotes())
+
+
+def _only_repeats(blocks: Mapping[str, pd.DataFrame], kind: str, term: str) -> bool:
+    """Whether each model's impact is one of its coefficients, or is fixed at zero."""
+    for model, value in blocks[kind].loc[term].dropna().items():
+        pair = [value, blocks[f"{kind}_se"].loc[term, model]]
+        shown = np.zeros((1, 2))
+        if "params" in blocks:
+            shown = np.vstack(
+                [shown, np.column_stack([blocks[n][model] for n in ("params", "params_se")])]
+            )
+        if not np.isclose(shown, pair, rtol=1e-9, atol=0).all(axis=1).any():
+            return False
+    return True
 
 
 def compare(
     results: Iterable[Fit] | Mapping[Hashable, Fit],
     *,
+    terms: Sequence[str] | Mapping[str, str] | None = None,
+    facts: Sequence[str] | None = None,
     impacts: bool = True,
+    by: str | None = None,
+    horizon: str = "short",
     stars: bool = True,
     decimals: int = 4,
 ) -> Comparison:
-    """One table of the coefficients, impacts, log-likelihood, AIC and BIC of several fits.
+    """One table of the coefficients, impacts and fit of several models.
 
     Parameters
     ----------
     results : list or dict of results
         Fits of this package or of statsmodels. The keys of a dict head the columns; otherwise the
         names of the models do.
+    terms : list or dict, optional
+        The coefficients and impacts to show, in this order. A dict gives them other names as well.
+    facts : list of str, optional
+        The rows at the foot, from "effects", "covariance", "weights", "rsquared", "nobs", "llf",
+        "aic" and "bic". By default all that some model has.
     impacts : bool
-        Include each fit's default ``impacts()``. For OLS the direct and total impacts are the
-        coefficients, and for statsmodels' Probit and Logit the average marginal effects.
+        Include each fit's ``impacts()``, but for rows that only repeat coefficients. For OLS the
+        direct and total impacts are the coefficients, and for statsmodels' Probit and Logit the
+        average marginal effects.
+    by : {"column", "variable"}, optional
+        As in ``impacts``.
+    horizon : {"short", "long"}
+        That of the impacts of dynamic panels.
     stars : bool
         Mark the estimates that are significant at 10%, 5% and 1%.
     decimals : int
@@ -133,109 +214,24 @@ def compare(
     Returns
     -------
     Comparison
-        It prints as text; see ``as_html``, ``as_latex``, ``as_csv`` and ``summary_frame``.
+        It prints as text; see ``as_html``, ``as_latex``, ``as_csv``, ``to_excel``, ``to_word`` and
+        ``summary_frame``.
     """
     check_count("decimals", decimals, 0)
     check_flags(impacts=impacts, stars=stars)
-    fits = _named(results)
-    blocks: dict[str, Blocks] = {}
-    measures, notes = {}, []
-    for name, fit in fits.items():
-        try:
-            blocks[name], measures[name] = {"params": _coefficients(fit)}, _criteria(fit)
-        except TypeError:  # statsmodels computes these on demand, from data that may be gone
-            fit.with_data()
-            raise
-        if not fit.converged:
-            notes.append(f"{name} did not converge; do not rely on its estimates.")
-        try:
-            blocks[name] |= _impacts(fit) if impacts else {}
-        except (NotImplementedError, ValueError) as error:
-            notes.append(f"{name} has no impacts. {error}")
-        if "total" in blocks[name] and fit.spec.initial_periods:
-            notes.append(f"The impacts of {name} are those of the short run.")
-    criteria = pd.DataFrame(measures)
-    has_likelihood = criteria.loc["llf"].notna()
-    if not has_likelihood.all():
-        notes.append(f"No likelihood: {', '.join(criteria.columns[~has_likelihood])}.")
-    groups = _comparable_groups({name: fits[name] for name in criteria.columns[has_likelihood]})
-    if len(groups) > 1:
-        notes.append(
-            "The log-likelihood, AIC and BIC are not comparable between these groups, whose "
-            "samples, responses or kinds of likelihood differ: "
-            + "; ".join(f"({', '.join(group)})" for group in groups)
-            + "."
-        )
-    frame = pd.concat({**_side_by_side(blocks), "fit": criteria}, names=["block", "term"])
-    return Comparison(frame, len(groups) <= 1, notes, bool(stars), decimals)
-
-
-def _named(results: object) -> dict[str, FitView]:
-    if is_fit(results) or isinstance(results, str) or not isinstance(results, Iterable):
-        raise TypeError("compare needs a list or a dict of fits, as in compare([ols, lag]).")
-    fits = list(map(view_of, results.values() if isinstance(results, Mapping) else results))
-    names = [fit.name for fit in fits]
-    if not fits:
-        raise ValueError("There is nothing to compare. Give at least one fit.")
-    if isinstance(results, Mapping):
-        names = [str(name) for name in results]
-    counts = Counter(names)
-    names = [name if counts[name] == 1 else f"{name} ({i})" for i, name in enumerate(names, 1)]
-    return dict(zip(names, fits, strict=True))
-
-
-def _coefficients(fit: FitView) -> pd.DataFrame:
-    names, estimates = [str(name) for name in fit.param_names], fit.estimates()
-    if not len(estimates) == len(set(names)) == len(names):
-        raise ValueError(
-            f"compare needs one estimate and standard error for each of a set of distinct names, "
-            f"which this {fit.name} fit ({some(names)}) does not have."
-        )
-    return pd.DataFrame(estimates, names, _COLUMNS)
-
-
-def _impacts(fit: FitView) -> Blocks:
-    frame = fit.impacts()
-    return {
-        kind: frame[[kind + end for end in _COLUMNS]].set_axis(_COLUMNS, axis=1) for kind in KINDS
-    }
-
-
-def _criteria(fit: FitView) -> pd.Series:
-    values = (np.nan, np.nan) if np.isnan(fit.llf) else fit.criteria()
-    return pd.Series([fit.nobs, fit.llf, *values], list(_FIT_LABELS), dtype=float)
-
-
-def _comparable_groups(fits: Mapping[str, FitView]) -> list[list[str]]:
-    groups: list[list[str]] = []
-    for name, fit in fits.items():
-        for group in groups:
-            if _same_data(fit, fits[group[0]]):
-                group.append(name)
-                break
-        else:
-            groups.append([name])
-    return groups
-
-
-def _same_data(a: FitView, b: FitView) -> bool:
-    if a.nobs != b.nobs or a.spec.likelihood != b.spec.likelihood:
-        return False
-    if not (a.has_data and b.has_data):  # after remove_data only the name is left
-        return bool(a.endog_name == b.endog_name)
-    first, second = np.nan_to_num(a.endog), np.nan_to_num(b.endog)
-    gap = np.abs(np.sort(first, axis=None) - np.sort(second, axis=None)).max()
-    return bool(gap <= 1e-9 * np.ptp(first))
-
-
-def _side_by_side(blocks: Mapping[str, Blocks]) -> Blocks:
-    """For each block and column, a frame with the terms of all models and a column for each."""
-    joined = {}
-    for block in ("params", *KINDS):
-        frames = {name: found[block] for name, found in blocks.items() if block in found}
-        terms = list(dict.fromkeys(term for frame in frames.values() for term in frame.index))
-        terms.sort(key=lambda term: {"rho": 1, "lambda": 2}.get(term, 0))
-        for end in _COLUMNS if terms else ():
-            columns = {name: frame[end] for name, frame in frames.items()}
-            joined[block + end] = pd.DataFrame(columns).reindex(index=terms, columns=list(blocks))
-    return joined
+    check_option("by", by, ("variable", "column", None))
+    check_option("horizon", horizon, ("short", "long"))
+    if not impacts and (by is not None or horizon != "short"):
+        raise ValueError("by= and horizon= choose the impacts. Leave them out, or impacts=False.")
+    known = [*FACTS, *_FIT_LABELS]
+    wanted = known if facts is None else [facts] if isinstance(facts, str) else list(facts)
+    for fact in wanted:
+        check_option("facts", fact, known)
+    fits = ComparedFits(results)
+    if impacts:
+        fits.add_impacts(by, horizon)
+    comparable = fits.check_likelihoods()
+    rows = [row for fact in wanted if fact in FACTS for row in fits.fact_rows(fact)]
+    criteria = [fact for fact in wanted if fact in _FIT_LABELS]
+    frame = fits.frame(terms)
+    return Comparison(frame, comparable, fits.notes, bool(stars), decimals, rows, criteria)

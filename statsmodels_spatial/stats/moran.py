@@ -14,7 +14,7 @@ from ..base.statsmodels_view import view_of
 from ..base.view import is_fit
 from ..linalg.projection import residuals
 from ..output.hypothesis import HypothesisTest
-from ..output.tables import number
+from ..output.tables import number, p_value
 from ..weights.core import Weights
 from .fitted import matched_weights
 from .least_squares import least_squares
@@ -61,7 +61,7 @@ class MoranTest(HypothesisTest):
             ["z", number(self.zvalue)],
             ["Inference", _METHODS[self.method] + draws],
             ["Alternative", ALTERNATIVES[self.alternative]],
-            ["P-value", f"{self.pvalue:.4g}"],
+            ["P-value", p_value(self.pvalue, 4)],
         ]
 
 

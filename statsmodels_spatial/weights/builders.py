@@ -138,7 +138,8 @@ def knn_weights(
     if k >= places.n:
         raise ValueError(f"k={k} is too large for {places.n:,} points. Use at most {places.n - 1}.")
     neighbors.check_link_count(places.n * int(k), "Use a lower k.")
-    return Weights(neighbors.nearest(places, int(k), ties), places.labels)
+    weights = Weights(neighbors.nearest(places, int(k), ties), places.labels)
+    return weights._of_kind(f"{k} nearest")
 
 
 def distance_band_weights(
@@ -172,7 +173,9 @@ def distance_band_weights(
         threshold = float(neighbors.nearest_distances(places).max())
         places = replace(places, may_be_degrees=False)  # this threshold cannot be in other units
     first, second = neighbors.pairs_within(places, threshold, "threshold")
-    return Weights(neighbors.mutual(first, second, places.n), places.labels)
+    return Weights(neighbors.mutual(first, second, places.n), places.labels)._of_kind(
+        "distance band"
+    )
 
 
 def inverse_distance_weights(
@@ -220,7 +223,7 @@ def inverse_distance_weights(
         first, second = neighbors.pairs_within(places, cutoff, "cutoff")
         values = _decay(places.to_distance(places.chords(first, second)), power, min_distance)
         matrix = neighbors.mutual(first, second, places.n, values)
-    return Weights(matrix, places.labels)
+    return Weights(matrix, places.labels)._of_kind("inverse distance")
 
 
 def _check_contiguity(kind: str, order: int, lower_orders: bool) -> None:
@@ -236,7 +239,10 @@ def _contiguity(adjacent: Sparse, kind: str, order: int, lower: bool, labels: An
         if adjacent.nnz:
             remedy = "Use a lower order."
         raise ValueError(f"No two units are {kind} neighbours of order {order}. {remedy}")
-    return Weights(matrix, labels)
+    reach = f"orders 1 to {order}" if lower else f"order {order}"
+    return Weights(matrix, labels)._of_kind(
+        f"{kind} contiguity" if order == 1 else f"{kind}, {reach}"
+    )
 
 
 def _check_positive(**options: Any) -> None:

@@ -46,6 +46,7 @@ class Weights(Saved):
     _matrix: Sparse
     _labels: pd.Index | None
     _standardization: str | None
+    _kind = "given matrix"  # how they were made, for summaries
     _cache: dict[Any, Any]
     # Set on a reordered copy: the weights it came from, and its rows' positions there.
     _origin: tuple[Weights, Array] | None
@@ -60,7 +61,7 @@ class Weights(Saved):
     ) -> None:
         check_flags(drop_diagonal=drop_diagonal)
         if isinstance(w, Weights):
-            self._fill(w._matrix, w._labels, w._standardization)
+            self._fill(w._matrix, w._labels, w._standardization)._of_kind(w._kind)
         else:
             matrix, labels = to_matrix(w)
             self._fill(without_diagonal(matrix) if drop_diagonal else matrix, labels, None)
@@ -80,6 +81,10 @@ class Weights(Saved):
     def _fill(self, matrix: Sparse, labels: pd.Index | None, method: str | None) -> Weights:
         self._matrix, self._labels, self._standardization = matrix, labels, method
         self._cache, self._origin = {}, None
+        return self
+
+    def _of_kind(self, kind: str) -> Weights:
+        self._kind = kind
         return self
 
     @staticmethod
@@ -134,7 +139,7 @@ class Weights(Saved):
             return self
         if method not in self._cache:
             matrix = standardized(self._matrix, method)
-            self._cache[method] = self._unchecked(matrix, self._labels, method)
+            self._cache[method] = self._unchecked(matrix, self._labels, method)._of_kind(self._kind)
         return self._cache[method]
 
     def subset(self, ids: Any) -> Weights:
@@ -267,14 +272,15 @@ class Weights(Saved):
         result = self._unchecked(matrix, self.ids[positions], self._standardization)
         source, order = self._origin or (self, np.arange(self.n))
         result._origin = (source, order[positions])
-        return result
+        return result._of_kind(self._kind)
 
     def _cut(self, kept: Array) -> Weights:
         last_kept, result = self._cache.get("cut", (None, None))
         if last_kept is None or not np.array_equal(last_kept, kept):
             matrix = self._matrix[kept][:, kept]
             check_has_links(matrix)
-            result = self._unchecked(matrix, self.ids[kept], None).standardize(self._scaling)
+            result = self._unchecked(matrix, self.ids[kept], None)._of_kind(self._kind)
+            result = result.standardize(self._scaling)
             self._cache["cut"] = (kept, result)
         return result
 
@@ -292,13 +298,14 @@ class Weights(Saved):
             "labels": self._labels,
             "standardization": self._standardization,
             "origin": self._origin,
+            "kind": self._kind,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         n = len(state["csr"][2]) - 1
         matrix = sparse.csr_array(state["csr"], shape=(n, n))
         self._fill(matrix, state["labels"], state["standardization"])
-        self._origin = state["origin"]
+        self._origin, self._kind = state["origin"], state.get("kind", Weights._kind)
 
     def __repr__(self) -> str:
         return (

@@ -132,7 +132,7 @@ def read_weights(
             links = read_mat(file, variable)
         else:
             links = read_swm(file)
-        return to_weights(links, ids, symmetric, binary, drop_diagonal)
+        return to_weights(links, ids, symmetric, binary, drop_diagonal)._of_kind(file.name)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
 

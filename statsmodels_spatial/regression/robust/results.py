@@ -16,7 +16,7 @@ from ...base.results import Facts, Options, SpatialResults, SpatialResultsWrappe
 from ...estimation.covariance import Covariance
 from ...estimation.estimate import Estimate
 from ...output.hypothesis import HypothesisTest
-from ...output.tables import number
+from ...output.tables import number, p_value
 from .irls import RobustFit
 from .plot import draw_weights
 
@@ -172,7 +172,7 @@ class SpatialRLMResults(LinearCrossSectionResults, SpatialResults):
             test = self.wald_model
             facts += [
                 ("Wald chi2", number(test.statistic, 3)),
-                ("Prob (Wald)", f"{test.pvalue:.3g}"),
+                ("Prob (Wald)", p_value(test.pvalue)),
             ]
         return facts
 
