@@ -25,7 +25,8 @@ from ..data.frames import check_finite
 from ..data.layout import Layout
 from ..data.missing import check_missing, missing_values_remedy
 from ..data.source import FormulaSource, Source, Variables
-from ..estimation.covariance import Covariance, Nonrobust, choose_covariance
+from ..estimation.covariance import Covariance, Nonrobust
+from ..estimation.covariance_choice import choose_covariance
 from ..formula.columns import check_usable_as_is
 from ..formula.design import Design, InfiniteRows, MissingRows
 from ..formula.namespace import caller_namespace

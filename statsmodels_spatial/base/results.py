@@ -33,7 +33,8 @@ from .._compat import (
 from .._saved import Saved, check_format
 from .._threads import one_blas_thread
 from .._typing import Array, Seed
-from ..estimation.covariance import Covariance, SpatialHAC, covariance_type
+from ..estimation.covariance import Covariance, SpatialHAC
+from ..estimation.covariance_choice import covariance_type
 from ..estimation.distribution import Distribution
 from ..estimation.estimate import Estimate, warn_of
 from ..output.tables import (

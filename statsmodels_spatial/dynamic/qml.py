@@ -16,13 +16,8 @@ from ..base.results import Facts, Options
 from ..base.specification import Specification
 from ..data.panel_layout import Panel
 from ..data.source import as_source
-from ..estimation.covariance import (
-    Covariance,
-    DriscollKraay,
-    Nonrobust,
-    Observed,
-    choose_covariance,
-)
+from ..estimation.covariance import Covariance, DriscollKraay, Nonrobust, Observed
+from ..estimation.covariance_choice import choose_covariance
 from ..estimation.estimate import Estimate
 from ..output.tables import number, p_value
 from .clusters import WholeEntities

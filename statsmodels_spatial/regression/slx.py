@@ -28,7 +28,8 @@ from ..base.specification import Specification
 from ..data.layout import CrossSection
 from ..data.observation_weights import weighted
 from ..data.source import as_source
-from ..estimation.covariance import SpatialHAC, as_keywords
+from ..estimation.covariance import SpatialHAC
+from ..estimation.covariance_choice import as_keywords
 from ..estimation.likelihood import triangular_factor
 from ..output.hypothesis import HypothesisTest
 from ..output.tables import p_value

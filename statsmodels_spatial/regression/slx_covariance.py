@@ -13,10 +13,10 @@ from ..estimation.covariance import (
     FEW_CLUSTERS,
     FULL_LEVERAGE,
     Keywords,
-    check_keywords,
     cluster_codes,
     full_leverage,
 )
+from ..estimation.covariance_choice import check_keywords
 from ..estimation.hac import HAC_KEYWORDS, variance_root
 from ..linalg.projection import basis_of
 

@@ -13,7 +13,8 @@ from ..._typing import Array
 from ...base.cross_section import LinearCrossSectionResults
 from ...base.instrumented import InstrumentedResults, facts_of_test
 from ...base.results import Facts, Options, squared_correlation
-from ...estimation.covariance import Clustered, Covariance, Nonrobust, as_keywords
+from ...estimation.covariance import Clustered, Covariance, Nonrobust
+from ...estimation.covariance_choice import as_keywords
 from ...output.hypothesis import HypothesisTest
 from ...output.tables import number
 from .steps import MomentFit
