@@ -37,6 +37,11 @@ def replicate(
         ``joblib.parallel_config`` chooses another backend, such as Dask.
     disp : bool
         Show a progress bar.
+
+    Returns
+    -------
+    list
+        What each call returned, in order.
     """
     check_count("count", count)
     entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()

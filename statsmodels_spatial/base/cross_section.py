@@ -25,35 +25,6 @@ from ..weights.near_matches import did_you_mean
 from .model import SpatialModel
 from .results import Facts, SpatialResultsMixin
 
-_ARGUMENTS_DOC = """
-
-        Parameters
-        ----------
-        exog : DataFrame, dict or array_like, optional
-            The regressors; by default those of the fit. Without ``w`` it needs a row for each
-            region of the fit. With ``w`` it needs the new regions, and may have regions of the
-            fit, whose regressors it then replaces. Spatial lags are computed, not given.
-        transform : bool
-            Pass ``exog`` through the formula, with the levels and centring of the fit.
-        which : {"reduced_form", "trend", "blup"}
-            The mean of the response given the regressors; X b alone; or the best linear unbiased
-            prediction, which is also given the response in all the other regions of the fit.
-        ids : str, array_like or False, optional
-            The id of each row of ``exog``, or the column that holds them. By default the column
-            that the fit used, or the index. False matches by position.
-        w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
-            Joint weights over the regions of the fit and any new ones. They are standardised as
-            the model's were.
-        w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
-            Joint weights of the errors, needed with ``w`` if the model has separate ones."""
-_REFERENCES_DOC = """
-
-        References
-        ----------
-        Goulard, Laurent and Thomas-Agnan (2017), About predictions in spatial autoregressive
-        models: optimal and almost optimal strategies, Spatial Economic Analysis 12.
-        """
-
 
 class LinearCrossSection(SpatialModel):
     """A model whose parameters are the coefficients, then any rho and lambda."""
@@ -90,7 +61,22 @@ class LinearCrossSection(SpatialModel):
         return root
 
     def predict(self, params: Any, exog: Any = None, which: str = "reduced_form") -> Array:
-        """The "reduced_form", "trend" or "blup"; ``exog`` is the full design matrix."""
+        """Predict the response at given parameters.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        exog : array_like, optional
+            The full design matrix, spatial lags included; by default the model's.
+        which : {"reduced_form", "trend", "blup"}
+            As in the results' ``predict``.
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         exog = still_there(self.exog) if exog is None else np.asarray(exog, dtype=float)
         params = self._checked_params(params)
         if which == "trend" or (which == "reduced_form" and not self._lag):
@@ -186,6 +172,38 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         w: Any = None,
         w_error: Any = None,
     ) -> Any:
+        """Predict the response, in the regions of the fit or in new ones.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            The regressors; by default those of the fit. Without ``w`` it needs a row for each
+            region of the fit. With ``w`` it needs the new regions, and may have regions of the fit,
+            whose regressors it then replaces. Spatial lags are computed, not given.
+        transform : bool
+            Pass ``exog`` through the formula, with the levels and centring of the fit.
+        which : {"reduced_form", "trend", "blup"}
+            The mean of the response given the regressors; X b alone; or the best linear unbiased
+            prediction, which is also given the response in all the other regions of the fit.
+        ids : str, array_like or False, optional
+            The id of each row of ``exog``, or the column that holds them. By default the column
+            that the fit used, or the index. False matches by position.
+        w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+            Joint weights over the regions of the fit and any new ones, or those of a separate map.
+            They are standardised as the model's were.
+        w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+            Joint weights of the errors, needed with ``w`` if the model has separate ones.
+
+        Returns
+        -------
+        Series or ndarray
+            A value for each row of ``exog``, with its index if it has one.
+
+        References
+        ----------
+        Goulard, Laurent and Thomas-Agnan (2017), About predictions in spatial autoregressive
+        models: optimal and almost optimal strategies, Spatial Economic Analysis 12.
+        """
         model = self.model
         is_local = which == "trend" or (which == "reduced_form" and not model._lag)
         if is_local and w is None and w_error is None:
@@ -194,14 +212,6 @@ class LinearCrossSectionResults(SpatialResultsMixin):
                 return own.labelled(own.exog @ self.params[: own.exog.shape[1]])
         predictor, rows = self._request(exog, transform, which, ids, w, w_error)
         return rows.labelled(predictor.mean())
-
-    predict.__doc__ = f"""Predict the response, in the regions of the fit or in new ones.\
-{_ARGUMENTS_DOC}
-
-        Returns
-        -------
-        Series or ndarray
-            A value for each row of ``exog``, with its index if it has one.{_REFERENCES_DOC}"""
 
     @one_blas_thread
     def get_prediction(
@@ -215,16 +225,12 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         w_error: Any = None,
         disp: bool = False,
     ) -> Prediction:
-        predictor, rows = self._request(exog, transform, which, ids, w, w_error)
-        with progress_bar(disp, "Prediction", 2) as tick:
-            mean, errors = predictor.mean(), delta_errors(predictor.jacobian(), self.cov_params())
-            tick()
-            variance = self.scale * predictor.variance()
-            tick()
-        return Prediction(mean, errors**2, variance, *self._df_and_dist, rows.labels)
+        """``predict`` with standard errors and intervals.
 
-    get_prediction.__doc__ = f"""``predict`` with standard errors and intervals.\
-{_ARGUMENTS_DOC}
+        Parameters
+        ----------
+        exog, transform, which, ids, w, w_error
+            As in ``predict``.
         disp : bool
             Show a progress bar.
 
@@ -232,7 +238,15 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         -------
         Prediction
             With ``predicted_mean``, ``se_mean``, ``se_obs``, ``conf_int`` and ``summary_frame``.
-            For the trend of a lag model the observation is y - rho W y.{_REFERENCES_DOC}"""
+            For the trend of a lag model the observation is y - rho W y.
+        """
+        predictor, rows = self._request(exog, transform, which, ids, w, w_error)
+        with progress_bar(disp, "Prediction", 2) as tick:
+            mean, errors = predictor.mean(), delta_errors(predictor.jacobian(), self.cov_params())
+            tick()
+            variance = self.scale * predictor.variance()
+            tick()
+        return Prediction(mean, errors**2, variance, *self._df_and_dist, rows.labels)
 
     def region_impacts(
         self,

@@ -41,19 +41,61 @@ class GaussianModel(SpatialModel, LikelihoodModel):
         It is -inf outside the admissible interval. In a static panel with fixed effects it is that
         of Lee and Yu, except for the ``model`` of results fitted with ``bias_correction=False``.
         In a dynamic panel it is given the initial period.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        float
         """
         return self._likelihood.loglike(self._checked_params(params))
 
     def score(self, params: ArrayLike) -> Array:
-        """The gradient of ``loglike``."""
+        """The gradient of ``loglike``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         return self._likelihood.full_derivatives(self._checked_params(params))[0]
 
     def hessian(self, params: ArrayLike) -> Array:
-        """The Hessian of ``loglike``."""
+        """The Hessian of ``loglike``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter.
+        """
         return self._likelihood.full_derivatives(self._checked_params(params))[1]
 
     def information(self, params: ArrayLike) -> Array:
-        """The expected information; with random effects, the observed one."""
+        """The expected information; with random effects, the observed one.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter.
+        """
         root = self._likelihood.information_root(self._checked_params(params))
         return root.T @ root
 

@@ -33,13 +33,36 @@ class SpatialGMM(SpatialModel, GMM):
         return int(self.momcond(np.zeros(self.k_params)).shape[1])
 
     def fitstart(self) -> Array:
-        """Starting values for statsmodels' optimisers: the default fit's estimates."""
+        """Starting values for statsmodels' optimisers: the default fit's estimates.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         return np.asarray(self.fit().params)
 
     def score(
         self, params: Any, weights: Any = None, epsilon: Any = None, centered: bool = True
     ) -> Array:
-        """The gradient of ``gmmobjective``; ``weights`` defaults to that of ``fitgmm``."""
+        """The gradient of ``gmmobjective``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        weights : array_like, optional
+            The weighting matrix of the moments; by default that with which ``fitgmm`` starts.
+        epsilon : float, optional
+            The step of the numerical derivative.
+        centered : bool
+            Take central rather than forward differences.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         check_flags(centered=centered)
         if weights is None:
             weights = self.start_weights(inv=False)
@@ -48,7 +71,24 @@ class SpatialGMM(SpatialModel, GMM):
     def calc_weightmatrix(
         self, moms: Any, weights_method: str = "cov", wargs: Any = (), params: Any = None
     ) -> Array:
-        """The covariance of the rows of ``moms``; ``wargs`` may have "centered" and "ddof"."""
+        """The covariance of the rows of ``moms``.
+
+        Parameters
+        ----------
+        moms : array_like
+            The moments, as ``momcond`` gives them.
+        weights_method : {"cov"}
+            statsmodels' other methods are refused.
+        wargs : dict, optional
+            ``centered``, which is True by default, and ``ddof``.
+        params : array_like, optional
+            Not used; statsmodels passes it.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each moment.
+        """
         if weights_method != "cov":
             raise NotImplementedError(
                 f"weights_method={weights_method!r} is not available: statsmodels' methods other "
@@ -61,7 +101,13 @@ class SpatialGMM(SpatialModel, GMM):
         return super().calc_weightmatrix(moms, "cov", options | {"centered": False})
 
     def set_param_names(self, param_names: Any, k_params: Any = None) -> None:
-        """Not available: impacts and predictions rely on the names."""
+        """Not available: impacts and predictions rely on the names.
+
+        Parameters
+        ----------
+        param_names, k_params
+            As in statsmodels. Use ``summary(xname=...)`` to show other names.
+        """
         raise NotImplementedError(
             "The names tell which parameters are spatial lags, so they are fixed. "
             "Use summary(xname=...) to show others."
@@ -82,7 +128,13 @@ class SpatialGMMResults(SpatialResults):
         )
 
     def jtest(self) -> tuple[float, float, int]:
-        """The overidentification test: its statistic, p-value and degrees of freedom."""
+        """The overidentification test, in the models that estimate the covariance of all moments.
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df : int
+        """
         raise NotAvailableError(
             f"{type(self.model).__name__} does not estimate the joint covariance of its moments, "
             "which an overidentification test needs."
@@ -96,8 +148,16 @@ class SpatialGMMResults(SpatialResults):
     def compare_j(self, other: "SpatialGMMResults") -> tuple[float, float, int]:
         """Test the moments that only one of two nested fits uses, by the difference in ``jtest``.
 
-        Returns the statistic, p-value and degrees of freedom. In a small sample the statistic can
-        be negative, and the p-value is then one.
+        Parameters
+        ----------
+        other : results
+            A fit of the same response on the same rows, with more or with fewer moments.
+
+        Returns
+        -------
+        statistic, pvalue : float
+            In a small sample the statistic can be negative, and the p-value is then one.
+        df : int
         """
         if not np.array_equal(self.model.endog, other.model.endog):
             raise ValueError("compare_j needs two fits of the same response on the same rows.")

@@ -129,7 +129,13 @@ class InstrumentedResults(SpatialGMMResults):
     _j: tuple[float, int]  # the overidentification statistic and its degrees of freedom
 
     def jtest(self) -> tuple[float, float, int]:
-        """The statistic, p-value and degrees of freedom of ``overid_test``, as in statsmodels."""
+        """The numbers of ``overid_test``, in the form that statsmodels gives them.
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df : int
+        """
         statistic, df = self._j
         return statistic, float(special.chdtrc(df, statistic)) if df else np.nan, df
 

@@ -110,6 +110,11 @@ class SpatialModel(Saved, Model, ABC):
             Where to look up names that are not in ``data``. The default is the calling scope.
         **options
             The keyword arguments of the class, such as ``ids``, ``durbin`` and ``missing``.
+
+        Returns
+        -------
+        model
+            An instance of the class, ready for ``fit``.
         """
         cls._check_keywords(options)
         source = FormulaSource(formula, data, subset, drop_cols, caller_namespace(eval_env))

@@ -245,10 +245,15 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
             Maps results to a number or a Series, as ``lambda res: res.impacts().total`` does. The
             default gives the parameters.
         rng : int or numpy.random.Generator, optional
+            The source of the draws.
         n_jobs : int, optional
             The number of joblib workers, or -1 for all cores. It does not change the answer.
         disp : bool
             Show a progress bar.
+
+        Returns
+        -------
+        Bootstrap
         """
         check_count("nrep", nrep, 2)
         still_there(self.model.endog)
@@ -372,7 +377,19 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         alpha: float = 0.05,
         float_format: str = "%.4f",
     ) -> FrameSummary:
-        """``summary`` in statsmodels' second style, whose ``tables`` are DataFrames."""
+        """``summary`` in statsmodels' second style, whose ``tables`` are DataFrames.
+
+        Parameters
+        ----------
+        yname, xname, title, alpha
+            As in ``summary``.
+        float_format : str
+            The format of the numbers in the table of estimates.
+
+        Returns
+        -------
+        statsmodels.iolib.summary2.Summary
+        """
         source = self.summary(yname, xname, title, alpha)
         estimates = self._estimates_frame(xname, alpha)
         result = FrameSummary()
@@ -431,7 +448,23 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         combine_terms: Any = None,
         scalar: bool = True,
     ) -> Any:
-        """A Wald test for each term of the formula and each spatial parameter."""
+        """A Wald test for each term of the formula and each spatial parameter.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms that have one column.
+        extra_constraints : list of tuple, optional
+            Further tests, each a name and a constraint matrix.
+        combine_terms : list of str, optional
+            For each text, a joint test of all the terms whose names contain it.
+        scalar : bool
+            Give each statistic as a number.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+        """
         check_flags(skip_single=skip_single, scalar=scalar)
         names = self.model.data.param_names
         term_of = {name: term for term, columns in self.model._terms.items() for name in columns}
@@ -447,7 +480,13 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
         )
 
     def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
-        """Not available: use ``t_test``."""
+        """Not available: use ``t_test``.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels.
+        """
         raise NotImplementedError(
             "t_test_pairwise needs statsmodels' own record of the formula, which does not cover "
             "W() terms. Use t_test, as in t_test('g[T.b] = g[T.c]')."
@@ -551,6 +590,8 @@ class SpatialResults(SpatialResultsMixin):
         ----------
         alpha : float
             The intervals have the level 1 - ``alpha``.
+        *args, **kwargs
+            Passed to statsmodels' ``conf_int``. They are refused with ``reml=True``.
 
         Returns
         -------
@@ -588,9 +629,20 @@ class LikelihoodResults(SpatialResults):
         return self._llf
 
     def info_criteria(self, crit: str, dk_params: int = 0) -> float:
-        """The criterion "aic", "bic" or "hqic", counting ``dk_params`` further parameters.
+        """An information criterion.
 
         As in statsmodels' OLS the variance is not counted; ``dk_params=1`` gives R's values.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "hqic"}
+            Akaike's, Schwarz's, or Hannan and Quinn's.
+        dk_params : int
+            How many further parameters to count.
+
+        Returns
+        -------
+        float
         """
         check_option("crit", crit.lower(), ("aic", "bic", "hqic"))
         penalty = {"aic": 2, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}

@@ -81,12 +81,28 @@ class Dataset(Saved):
 
 
 def names() -> list[str]:
-    """The names that ``load`` takes."""
+    """The names that ``load`` takes.
+
+    Returns
+    -------
+    list of str
+    """
     return list(_DESCRIPTIONS)
 
 
 def load(name: str) -> Dataset:
-    """Load "central_java", "columbus", "cigarettes6", "cigarettes30", "produc" or "papua"."""
+    """Load an example data set.
+
+    Parameters
+    ----------
+    name : {"central_java", "columbus", "cigarettes6", "cigarettes30", "produc", "papua"}
+        Which one.
+
+    Returns
+    -------
+    Dataset
+        With ``data``, the weights ``w`` and a ``description``.
+    """
     check_option("name", name, names())
     if name == "columbus":
         data, w = _columbus()

@@ -60,9 +60,20 @@ class LatentResults(LikelihoodResults):
         return plain_fit(self.model._sample.sites, np.ones((self.nobs, 1))).value
 
     def info_criteria(self, crit: str, dk_params: int = 0) -> float:
-        """The criterion "aic", "bic" or "hqic", counting ``dk_params`` further parameters.
+        """An information criterion.
 
         All of ``params`` are counted, cuts and ``sigma`` included.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "hqic"}
+            Akaike's, Schwarz's, or Hannan and Quinn's.
+        dk_params : int
+            How many further parameters to count.
+
+        Returns
+        -------
+        float
         """
         return super().info_criteria(crit, dk_params + len(self.model._extra_names))
 

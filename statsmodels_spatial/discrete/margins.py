@@ -70,20 +70,52 @@ class MarginalEffects(Summarizable):
         return 2 * special.ndtr(-np.abs(self.tvalues))
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Normal intervals at the level 1 - ``alpha``."""
+        """Confidence intervals from the normal distribution.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        ndarray
+            The lower and upper limit of each effect.
+        """
         check_alpha(alpha)
         half_widths = np.outer(self._errors(), special.ndtri([alpha / 2, 1 - alpha / 2]))
         return self.margeff[:, None] + half_widths
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each regressor, under statsmodels' column titles."""
+        """The effects with their standard errors, tests and intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each regressor, under statsmodels' column titles.
+        """
         columns = [self.margeff, self._errors(), self.tvalues, self.pvalues, self.conf_int(alpha)]
         titles = ["Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
         label = _LABELS[self.margeff_options["method"]]
         return pd.DataFrame(np.column_stack(columns), self._names, [label, *titles])
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """The effects as a table."""
+        """The effects as a table.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        Summary
+        """
         frame, options = self.summary_frame(alpha), self.margeff_options
         frame.columns = estimate_headers(alpha, first=frame.columns[0])
         facts = facts_table(

@@ -161,30 +161,88 @@ class LatentModel(SpatialModel, LikelihoodModel):
         return point
 
     def loglike(self, params: ArrayLike) -> float:
-        """The log-likelihood, by expectation propagation; -inf outside the parameters' range."""
+        """The log-likelihood, by expectation propagation; -inf outside the parameters' range.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        float
+        """
         if not self._admits(self._checked_params(params)):
             return -np.inf
         return self._propagated(params).value
 
     def score(self, params: ArrayLike) -> Array:
-        """The gradient of ``loglike``."""
+        """The gradient of ``loglike``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         return self._propagated(params).gradient @ self._scaling
 
     @one_blas_thread
     def hessian(self, params: ArrayLike) -> Array:
-        """The Hessian of ``loglike`` by expectation propagation, from differences of ``score``."""
+        """The Hessian of ``loglike`` by expectation propagation, from differences of ``score``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter.
+        """
         core, root = observed(self._sample, self._propagated(params))
         root = root @ self._scaling
         return -root.T @ core @ root
 
     def information(self, params: ArrayLike) -> Array:
-        """The observed information, minus ``hessian``. Its inverse is the covariance."""
+        """The observed information, minus ``hessian``. Its inverse is the covariance.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter.
+        """
         return -self.hessian(params)
 
     def predict(
         self, params: ArrayLike, exog: ArrayLike | None = None, which: str | None = None
     ) -> Array:
-        """Predict from the full design matrix ``exog``; the results' ``predict`` has ``which``."""
+        """Predict at given parameters.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        exog : array_like, optional
+            The full design matrix, spatial lags included; by default the model's.
+        which : str, optional
+            As in the results' ``predict``, with the same default, but not "category".
+
+        Returns
+        -------
+        ndarray
+            A value for each row; for the probabilities of an ordered response, a row of them.
+        """
         exog = still_there(self.exog) if exog is None else np.asarray(exog, dtype=float)
         self._check_covers_map(exog)
         which = which or self._predictions[0]

@@ -63,6 +63,15 @@ class SpatialProbit(LatentModel):
 
     Minka, T. P. (2001). Expectation propagation for approximate Bayesian inference. *Uncertainty
     in Artificial Intelligence* 17.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> w = sms.lattice_weights(12, 12)
+    >>> data = sms.simulate(w, {"Intercept": 0, "x": 1, "rho": 0.5}, response="binary", rng=0)
+    >>> results = sms.SpatialProbit.from_formula("y ~ x", data, w=w, ids="id").fit()
+    >>> print(results.params.index.tolist())
+    ['Intercept', 'x', 'rho']
     """
 
     _predictions = ("mean", "linear", "var")
@@ -142,7 +151,19 @@ class SpatialProbit(LatentModel):
     def loglike(
         self, params: Any, *, method: str = "ep", draws: int = _DRAWS, rng: Seed = None
     ) -> float:
-        """The log-likelihood, with the options of ``fit``; -inf outside the interval."""
+        """The log-likelihood; -inf outside the admissible interval.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        method, draws, rng
+            As in ``fit``.
+
+        Returns
+        -------
+        float
+        """
         simulation = _simulation(method, draws, rng)
         if not self._operator.contains(self._checked_params(params)[-1]):
             return -np.inf
@@ -151,7 +172,20 @@ class SpatialProbit(LatentModel):
     def score(
         self, params: Any, *, method: str = "ep", draws: int = _DRAWS, rng: Seed = None
     ) -> Array:
-        """The gradient of ``loglike``; for "ris", with the importance density's tuning fixed."""
+        """The gradient of ``loglike``; for "ris", with the importance density's tuning fixed.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        method, draws, rng
+            As in ``fit``.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         return self._evaluate(params, _simulation(method, draws, rng)).gradient @ self._scaling
 
     def fit(  # type: ignore[override]

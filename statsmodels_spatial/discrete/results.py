@@ -202,6 +202,10 @@ class SpatialProbitResults(DiscreteResults):
             For other regressors that are counts, take half the change from x - 1 to x + 1.
         kind : {"direct", "indirect", "total"}
             Change the regressor in the region itself, in all the others, or everywhere.
+
+        Returns
+        -------
+        MarginalEffects
         """
         options = {"at": at, "method": method, "kind": kind}
         return marginal_effects(self, options, atexog, dummy, count)

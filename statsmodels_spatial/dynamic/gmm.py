@@ -25,7 +25,7 @@ from .clusters import WholeEntities
 from .gaps import check_differences, entity_means, usable_cells, usable_equations
 from .gmm_results import DynamicGMMResults
 from .instruments import instruments_of, lag_limits
-from .model import PARAMETERS_DOC, DynamicPanel
+from .model import DynamicPanel
 from .terms import take_time_lags
 from .three_step import fit_in_steps
 
@@ -33,16 +33,25 @@ _SPATIAL_NAMES = {"error": ("lambda",), "lag": ("rho",), "both": ("rho", "lambda
 
 
 class DynamicPanelGMM(DynamicPanel, SpatialGMM):
-    __doc__ = (
-        """A dynamic panel with many entities and few periods, by GMM on first differences.
+    """A dynamic panel with many entities and few periods, by GMM on first differences.
 
-    y_t = tau y_{t-1} + rho W y_t + X_t b + u_t, with u_t = lambda W u_t + effects + e_t."""
-        + PARAMETERS_DOC
-        + """
+    y_t = tau y_{t-1} + rho W y_t + X_t b + u_t, with u_t = lambda W u_t + effects + e_t.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, in every period. The model adds its lags.
+    exog : array_like or None
+        The other regressors. In a formula, ``L(x)`` and ``L(x, 2)`` are lags in time.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights among the entities.
+    entity, time : str or array_like, optional
+        Column names or labels. The default is the two levels of the index.
+    effects : {"entity", "twoways"}
+        An effect for each entity, or for each period as well.
     spatial : {"error", "lag", "both", None}
         Which of lambda and rho the model has. With None and no ``W()`` term, ``w`` is not needed
-        and the panel may be unbalanced; ``missing="absent"`` then leaves out only the rows with
-        missing values.
+        and the panel may be unbalanced.
     lags : int
         Add the response's lags in time up to this one. A formula may name further ones, such as
         ``L(y, 3)``.
@@ -63,13 +72,29 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
         The default is (2, None): all of them. Those of predetermined regressors are one less.
     collapse : bool
         One moment for each lag, rather than for each lag and period.
+    durbin : bool or list of str
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop", "absent"}
+        "drop" leaves out incomplete entities and cuts the weights to match. "absent" leaves out
+        only the rows with missing values, in a model without spatial terms.
 
     References
     ----------
     Arellano and Bond (1991); Blundell and Bond (1998); Windmeijer (2005); Mutl (2006); Kapoor,
     Kelejian and Prucha (2007); Jacobs, Ligthart and Vrijburg (2009).
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> w = sms.lattice_weights(15, 15)
+    >>> data = sms.simulate(w, {"L(y)": 0.4, "x": 1, "lambda": 0.3}, periods=6, rng=0)
+    >>> model = sms.DynamicPanelGMM.from_formula("y ~ x", data, w=w, entity="id", time="t")
+    >>> print(model.fit().params[["L(y)", "lambda"]].round(1).to_dict())
+    {'L(y)': 0.4, 'lambda': 0.2}
     """
-    )
+
     _covariances = (EntityRobust, Nonrobust, WholeEntities)
     _missing_options = ("raise", "drop", "absent", "none")
 
@@ -255,6 +280,16 @@ class DynamicPanelGMM(DynamicPanel, SpatialGMM):
 
         They are the instruments times the errors, both filtered by I - lambda W. With spatial
         errors a last column, the innovations times their spatial lags, identifies lambda.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A column for each moment.
         """
         params = self._checked_params(params)
         lam = float(self._parameter(params, "lambda"))

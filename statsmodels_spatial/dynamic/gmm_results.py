@@ -74,15 +74,28 @@ class DynamicGMMResults(DynamicResults, SpatialGMMResults):
         return pd.DataFrame(steps, [*names, "lambda", *variances])
 
     def jtest(self) -> tuple[float, float, int]:
-        """Hansen's test of the instruments: its statistic, p-value and degrees of freedom."""
+        """Hansen's test of the instruments, in the form that statsmodels gives it.
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df : int
+        """
         if "hansen" not in (tests := self.specification_tests):
             return 0.0, np.nan, 0  # exactly identified; as in statsmodels
         return tests["hansen"].statistic, tests["hansen"].pvalue, tests["hansen"].df
 
     def ar_test(self, order: int = 2) -> HypothesisTest:
-        """Arellano and Bond's test for autocorrelation of this order in the differenced errors.
+        """Arellano and Bond's test for autocorrelation in the differenced errors.
 
-        Differencing brings about order 1. Order 2 means that the instruments are not valid.
+        Parameters
+        ----------
+        order : int
+            Differencing brings about order 1. Order 2 means that the instruments are not valid.
+
+        Returns
+        -------
+        HypothesisTest
         """
         check_count("order", order)
         if order > len(self._autocorrelation):

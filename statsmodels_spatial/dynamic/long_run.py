@@ -96,7 +96,17 @@ class LongRunImpacts(Impacts):
         return np.maximum(2 * self._cdf(-np.sqrt(np.maximum(least, 0))), _SMALLEST_ALPHA)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """As for other impacts. An interval may be unbounded, and p-values stop at 1e-6."""
+        """As for other impacts. An interval may be unbounded, and p-values stop at 1e-6.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        DataFrame
+        """
         frame = super().summary_frame(alpha)
         if alpha < _SMALLEST_ALPHA:
             raise ValueError(f"These intervals need an alpha of at least {_SMALLEST_ALPHA:g}.")

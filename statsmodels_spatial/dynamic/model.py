@@ -11,27 +11,6 @@ from .._typing import Array
 from .lagged_panel import LaggedPanel
 from .stability import largest_roots, outer_eigenvalues
 
-PARAMETERS_DOC = """
-
-    Parameters
-    ----------
-    endog : array_like
-        The response, in every period. The model adds its lags.
-    exog : array_like or None
-        The other regressors. In a formula, ``L(x)`` and ``L(x, 2)`` are lags in time.
-    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
-        The spatial weights of the entities.
-    entity, time : str or array_like, optional
-        Column names or labels. The default is the two levels of the index.
-    effects : {"entity", "twoways"}
-        An effect for each entity, or for each period as well.
-    durbin : bool or list of str
-        Add the spatial lags of all the regressors, or of those listed.
-    standardize : {"auto", "row", "spectral", "minmax", None}
-        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
-    missing : {"raise", "drop"}
-        "drop" leaves out incomplete entities and cuts the weights to match."""
-
 
 class DynamicPanel(LaggedPanel):
     """What the dynamic panel models share. Each adds its innovations and its effects."""
@@ -118,7 +97,22 @@ class DynamicPanel(LaggedPanel):
         return self._rows(self._run(params, history, inputs, which))
 
     def predict(self, params: Any, exog: Any = None, which: str = "reduced_form") -> Array:
-        """Predictions as in the results' ``predict``; ``exog`` is the full design matrix."""
+        """Predict the periods of the model at given parameters.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        exog : array_like, optional
+            The full design matrix, spatial lags included; by default the model's.
+        which : {"reduced_form", "trend", "dynamic"}
+            As in the results' ``predict``.
+
+        Returns
+        -------
+        ndarray
+            A value for each row; NaN in the initial periods.
+        """
         params = self._checked_params(params)
         still_there(self.exog)
         exog = self.exog if exog is None else np.asarray(exog, dtype=float)

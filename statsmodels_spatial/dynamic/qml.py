@@ -23,7 +23,7 @@ from ..output.tables import number, p_value
 from .clusters import WholeEntities
 from .estimators import by_adjusted_scores, by_likelihood, check_adjustable
 from .likelihood import WithinLikelihood
-from .model import PARAMETERS_DOC, DynamicPanel
+from .model import DynamicPanel
 from .results import DynamicResults
 from .terms import take_time_lags
 
@@ -34,21 +34,46 @@ _NO_GAPS = (
 
 
 class DynamicPanelLag(DynamicPanel, GaussianModel):
-    __doc__ = (
-        """A dynamic panel with fixed effects, by quasi-maximum likelihood or its adjusted scores.
+    """A dynamic panel with fixed effects, by quasi-maximum likelihood or its adjusted scores.
 
-    y_t = rho W y_t + tau y_{t-1} + eta W y_{t-1} + X_t b + effects + e_t."""
-        + PARAMETERS_DOC
-        + """
+    y_t = rho W y_t + tau y_{t-1} + eta W y_{t-1} + X_t b + effects + e_t.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, in every period. The model adds its lags.
+    exog : array_like or None
+        The other regressors. In a formula, ``L(x)`` and ``L(x, 2)`` are lags in time.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights among the entities.
+    entity, time : str or array_like, optional
+        Column names or labels. The default is the two levels of the index.
+    effects : {"entity", "twoways"}
+        An effect for each entity, or for each period as well.
     time_lag, space_time_lag : bool, optional
-        Whether the model has ``L(y)`` and ``W(L(y))``. The default is both or, if the formula
-        names either, those that it names.
+        Whether the model has ``L(y)`` and ``W(L(y))``. The default is both or, if the formula names
+        either, those that it names.
+    durbin : bool or list of str
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop"}
+        "drop" leaves out incomplete entities and cuts the weights to match.
 
     References
     ----------
     Yu, de Jong and Lee (2008); Lee and Yu (2010); Yang (2018).
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> w = sms.lattice_weights(7, 7)
+    >>> data = sms.simulate(w, {"L(y)": 0.4, "x": 1, "rho": 0.3}, periods=20, rng=0)
+    >>> model = sms.DynamicPanelLag.from_formula("y ~ x", data, w=w, entity="id", time="t")
+    >>> print(model.fit().params[["L(y)", "rho"]].round(1).to_dict())
+    {'L(y)': 0.4, 'rho': 0.3}
     """
-    )
+
     _spatial_names = ("rho",)
     _covariances = (Nonrobust, Observed, WholeEntities, DriscollKraay)
 

@@ -97,6 +97,10 @@ class DynamicResults(SpatialResults):
         """The one-sided test that ``largest_root`` is one or more; rejecting supports stability.
 
         Its standard error is by the delta method.
+
+        Returns
+        -------
+        HypothesisTest
         """
         self.model._check_rho(float(self.model._parameter(self.params, "rho")))
         steps = 1e-6 * np.eye(len(self.params))
@@ -163,6 +167,11 @@ class DynamicResults(SpatialResults):
             "reduced_form" looks one period ahead from the observed response, and "trend" is the
             same before (I - rho W)^-1 is applied. "dynamic" uses the observed response only in
             the initial periods, and its own predictions afterwards.
+
+        Returns
+        -------
+        Series or ndarray
+            A value for each row of ``exog``, with its index if it has one.
         """
         model = self.model
         if exog is None:

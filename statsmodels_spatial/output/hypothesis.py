@@ -59,12 +59,23 @@ class HypothesisTest(Summarizable):
         ]
 
     def summary(self) -> Summary:
-        """The test as a table."""
+        """The test as a table.
+
+        Returns
+        -------
+        Summary
+        """
         notes = [f"Null hypothesis: {self.null}.", *self.notes]
         return Summary([Table(self._rows(), title=self.name)], notes)
 
     def summary_frame(self) -> pd.DataFrame:
-        """One row, with the columns statistic, df and pvalue."""
+        """The test's numbers.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the columns ``statistic``, ``df`` and ``pvalue``.
+        """
         row = {"statistic": [self.statistic], "df": [self.df], "pvalue": [self.pvalue]}
         return pd.DataFrame(row, index=[self.name])
 
@@ -99,7 +110,12 @@ class HypothesisTests(Summarizable, Mapping[str, HypothesisTest]):
         return len(self._tests)
 
     def summary(self) -> Summary:
-        """The tests as a table, followed by their null hypotheses."""
+        """The tests as a table, followed by their null hypotheses.
+
+        Returns
+        -------
+        Summary
+        """
         rows = [
             [key, number(test.statistic), test._distribution_text(), p_value(test.pvalue, 4)]
             for key, test in self.items()
@@ -113,6 +129,12 @@ class HypothesisTests(Summarizable, Mapping[str, HypothesisTest]):
         return Summary(tables, [*own_notes, *self.notes])
 
     def summary_frame(self) -> pd.DataFrame:
-        """A row for each test, with the columns statistic, df and pvalue."""
+        """The tests' numbers.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test, with the columns ``statistic``, ``df`` and ``pvalue``.
+        """
         rows = [(test.statistic, test.df, test.pvalue) for test in self.values()]
         return pd.DataFrame(rows, index=list(self), columns=["statistic", "df", "pvalue"])

@@ -220,7 +220,12 @@ class Summary(Saved, summary.Summary):
         return self.as_text()
 
     def as_text(self) -> str:
-        """The summary as plain text."""
+        """The summary as plain text.
+
+        Returns
+        -------
+        str
+        """
         ours = [table for table in self.tables if isinstance(table, Table)]
         width = max([WIDTH, *(table.natural_width(ours) for table in ours)])
         lines: list[str] = []
@@ -232,17 +237,32 @@ class Summary(Saved, summary.Summary):
         return "\n".join(lines + notes)
 
     def as_html(self) -> str:
-        """The summary as HTML."""
+        """The summary as HTML.
+
+        Returns
+        -------
+        str
+        """
         notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
         return "\n".join([table.as_html() for table in self.tables] + notes)
 
     def as_latex(self) -> str:
-        """The summary as LaTeX, for a document that loads ``booktabs``."""
+        """The summary as LaTeX, for a document that loads ``booktabs``.
+
+        Returns
+        -------
+        str
+        """
         tables = [table.as_latex_tabular() for table in self.tables]
         return "\n\n".join(tables + [latex_text(note) for note in self._notes])
 
     def as_csv(self) -> str:
-        """The summary as comma-separated values."""
+        """The summary as comma-separated values.
+
+        Returns
+        -------
+        str
+        """
         return "\n".join([*(t.as_csv() for t in self.tables), _csv([[n] for n in self._notes])])
 
 
@@ -262,11 +282,26 @@ class FrameSummary(Saved, summary2.Summary):
         return Summary(tables, self.extra_txt)
 
     def as_html(self) -> str:
-        """The summary as HTML."""
+        """The summary as HTML.
+
+        Returns
+        -------
+        str
+        """
         return self._escaping().as_html()
 
     def as_latex(self, label: str = "") -> str:
-        """The summary as LaTeX, for a document that loads ``booktabs``."""
+        """The summary as LaTeX, for a document that loads ``booktabs``.
+
+        Parameters
+        ----------
+        label : str
+            The name for a ``label`` command after the tables, if one is wanted.
+
+        Returns
+        -------
+        str
+        """
         return self._escaping().as_latex() + (f"\n\\label{{{label}}}" if label else "")
 
 

@@ -18,25 +18,44 @@ from ..estimation.covariance import Nonrobust
 from ..estimation.estimate import Estimate
 from ..estimation.likelihood import covariance_from_root
 from ..linalg.qr import triangular_factor
-from .model import PARAMETERS_DOC
 from .moments import MomentPanel
-from .results import ATTRIBUTES_DOC, PanelResults
+from .results import PanelResults
 
 
 class PanelErrorGMM(MomentPanel):
-    __doc__ = (
-        """A panel with spatial errors, by the estimator of Kapoor, Kelejian and Prucha.
+    """A panel with spatial errors, by the estimator of Kapoor, Kelejian and Prucha.
 
     Moments of the least squares residuals give lambda and the variances, and generalised least
-    squares then gives b. Random effects are inside the spatial process."""
-        + PARAMETERS_DOC
-        + """
+    squares then gives b. Random effects are inside the spatial process.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, with a row for each entity and period, in any order.
+    exog : array_like
+        The regressors. No constant is added; with fixed effects, one that is there is left out.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights among the entities.
+    entity, time, effects, durbin, standardize
+        As in ``PanelLag``.
+    missing : {"raise", "drop"}
+        "drop" leaves out the entities that lack a period or a value, and cuts the weights to match.
+
     References
     ----------
     Kapoor, M., Kelejian, H. H. and Prucha, I. R. (2007). Panel data models with spatially
     correlated error components. *Journal of Econometrics* 140, 97-130.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> cigarettes = sms.datasets.load("cigarettes30")
+    >>> options = {"w": cigarettes.w, "entity": "id", "time": "t"}
+    >>> model = sms.PanelErrorGMM.from_formula("logc ~ logp + logy", cigarettes.data, **options)
+    >>> print(model.fit().params["lambda"].round(2))
+    0.41
     """
-    )
+
     _title = "Spatial Error Panel GMM Results"
     _spatial_names = ("lambda",)
 
@@ -52,6 +71,16 @@ class PanelErrorGMM(MomentPanel):
         The columns are the normal equations of generalised least squares, then the combination of
         moments of the first-step residuals that lambda solves. The variances are held at their
         estimates.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A column for each moment.
         """
         params = self._checked_params(params)
         whitened = self._whiten(params[-1], self._sample.grid)
@@ -120,7 +149,16 @@ def _coefficients(r: Array) -> Array:
 
 
 class PanelGMMResults(SpatialGMMResults, PanelResults):
-    __doc__ = "Results of ``PanelErrorGMM``." + ATTRIBUTES_DOC
+    """Results of ``PanelErrorGMM``.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues
+        The coefficients, then ``lambda``.
+    scale : float
+        The variance of the innovations.
+    converged : bool
+    """
 
     model: PanelErrorGMM
 

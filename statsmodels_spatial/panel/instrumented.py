@@ -118,8 +118,19 @@ class InstrumentedPanel(MomentPanel, InstrumentedModel):
         return rows.reshape(*self._sample.grid.shape[:2], *rows.shape[1:])
 
     def momcond(self, params: ArrayLike) -> Array:
-        """A row for each observation: orthonormal instruments times the whitened errors, then the
-        moment that any lambda solves. The variances are held at their estimates."""
+        """The moment conditions, a row for each observation.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            Orthonormal instruments times the whitened errors, then the moment that any lambda
+            solves. The variances are held at their estimates.
+        """
         params, sample = self._checked_params(params), self._sample
         resid = self._whiten(sample.lam(params), sample.residuals(params))
         terms = [self._as_grid(self._stage.basis) * resid[..., None] * np.sqrt(self.nobs)]

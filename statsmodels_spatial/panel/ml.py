@@ -24,31 +24,9 @@ from .baltagi import random_likelihood
 from .fixed import FixedLikelihood
 from .gaps import GapPanelModel
 from .likelihood import PanelLikelihood
-from .model import PARAMETERS_DOC, PanelModel
-from .results import ATTRIBUTES_DOC, PanelResults
+from .model import PanelModel
+from .results import PanelResults
 from .sample import Effects
-
-_PARAMETERS_DOC = PARAMETERS_DOC.replace('"drop"}', '"drop", "absent", "latent"}').replace(
-    "among the entities.", "among the entities, or a dict with those of each period."
-) + (
-    """    "absent" is for entities that do not exist in some periods, and "latent" for values that
-        are merely unknown. These two, and a dict as ``w``, need fixed effects or none.
-    """
-)
-_STRUCTURE_DOC = """error_structure : {"baltagi", "kkp"}
-        Whether a random effect is outside the spatial error process or, like the innovations,
-        inside it. It matters only with both random effects and spatial errors.
-    """
-_REFERENCES_DOC = """
-    References
-    ----------
-    Elhorst, J. P. (2014). *Spatial Econometrics: From Cross-Sectional Data to Spatial Panels*.
-    Springer.
-
-    Lee, L.-F. and Yu, J. (2010). Estimation of spatial autoregressive panel data models with fixed
-    effects. *Journal of Econometrics* 154, 165-185.
-    """
-_DOC = _PARAMETERS_DOC + _STRUCTURE_DOC + _REFERENCES_DOC
 
 
 class _PanelMaximumLikelihood(GapPanelModel):
@@ -215,31 +193,117 @@ class _PanelMaximumLikelihood(GapPanelModel):
 
 
 class PanelLag(_PanelMaximumLikelihood):
-    __doc__ = "A panel with a spatial lag, y_t = rho W y_t + X_t b + effects + e_t." + _DOC
+    """A panel with a spatial lag, y_t = rho W y_t + X_t b + effects + e_t, by maximum likelihood.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, with a row for each entity and period, in any order.
+    exog : array_like
+        The regressors. No constant is added; with fixed effects, one that is there is left out.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights among the entities, or a dict with those of each period.
+    entity, time : str or array_like, optional
+        The entity and the period of each row, or with ``from_formula`` the names of columns. The
+        default is a two-level index. Entities are matched to the labels of ``w``.
+    effects : {"entity", "time", "twoways", "random", "pooled"}
+        Fixed effects of entities, periods or both; random effects of entities; or none.
+    error_structure : {"baltagi", "kkp"}
+        Whether a random effect is outside the spatial error process or, like the innovations,
+        inside it. It matters only with both random effects and spatial errors.
+    durbin : bool or list of str
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop", "absent", "latent"}
+        "drop" leaves out the entities that lack a period or a value, and cuts the weights to match.
+        "absent" is for entities that do not exist in some periods, and "latent" for values that are
+        merely unknown. These two, and a dict as ``w``, need fixed effects or none; see "Data with
+        gaps" in the manual.
+
+    References
+    ----------
+    Elhorst, J. P. (2014). *Spatial Econometrics: From Cross-Sectional Data to Spatial Panels*.
+    Springer.
+
+    Lee, L.-F. and Yu, J. (2010). Estimation of spatial autoregressive panel data models with fixed
+    effects. *Journal of Econometrics* 154, 165-185.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> cigarettes = sms.datasets.load("cigarettes30")
+    >>> options = {"w": cigarettes.w, "entity": "id", "time": "t"}
+    >>> model = sms.PanelLag.from_formula("logc ~ logp + logy", cigarettes.data, **options)
+    >>> print(model.fit().params["rho"].round(2))
+    0.3
+    """
+
     _title = "Spatial Lag Panel Results"
     _spatial_names = ("rho",)
 
 
 class PanelError(_PanelMaximumLikelihood):
-    __doc__ = (
-        "A panel with spatial errors, y_t = X_t b + effects + u_t with u_t = lambda W u_t + e_t."
-        + _DOC
-    )
+    """A panel with spatial errors, by maximum likelihood.
+
+    y_t = X_t b + effects + u_t, with u_t = lambda W u_t + e_t. ``PanelLag`` has the references.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, with a row for each entity and period, in any order.
+    exog : array_like
+        The regressors. No constant is added; with fixed effects, one that is there is left out.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights among the entities, or a dict with those of each period.
+    error_structure : {"baltagi", "kkp"}
+        Whether a random effect is outside the spatial error process or, like the innovations,
+        inside it. It matters only with both random effects and spatial errors.
+    entity, time, effects, durbin, standardize, missing
+        As in ``PanelLag``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> cigarettes = sms.datasets.load("cigarettes30")
+    >>> options = {"w": cigarettes.w, "entity": "id", "time": "t"}
+    >>> model = sms.PanelError.from_formula("logc ~ logp + logy", cigarettes.data, **options)
+    >>> print(model.fit().params["lambda"].round(2))
+    0.47
+    """
+
     _title = "Spatial Error Panel Results"
     _spatial_names = ("lambda",)
 
 
 class PanelSARAR(_PanelMaximumLikelihood):
-    __doc__ = (
-        "A panel with the lag of ``PanelLag`` and the errors of ``PanelError``."
-        + _PARAMETERS_DOC
-        + _STRUCTURE_DOC
-        + """w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+    """A panel with the lag of ``PanelLag`` and the errors of ``PanelError``.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, with a row for each entity and period, in any order.
+    exog : array_like
+        The regressors. No constant is added; with fixed effects, one that is there is left out.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights among the entities, or a dict with those of each period.
+    w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
         The weights of the errors, if they are not ``w``. They are matched to ``w`` by id and
-        standardised in the same way.
+        standardised in the same way. Not with a dict as ``w``, nor with ``missing="absent"`` or
+        ``"latent"``.
+    entity, time, effects, error_structure, durbin, standardize, missing
+        As in ``PanelLag``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> cigarettes = sms.datasets.load("cigarettes30")
+    >>> options = {"w": cigarettes.w, "entity": "id", "time": "t"}
+    >>> model = sms.PanelSARAR.from_formula("logc ~ logp + logy", cigarettes.data, **options)
+    >>> print(model.fit().params["lambda"].round(2))
+    0.72
     """
-        + _REFERENCES_DOC
-    )
+
     _title = "SARAR Panel Results"
     _spatial_names = ("rho", "lambda")
 
@@ -279,13 +343,18 @@ class PanelSARAR(_PanelMaximumLikelihood):
 
 
 class PanelMLResults(ResultsWithMissing, PanelResults):
-    __doc__ = (
-        "Results of ``PanelLag``, ``PanelError`` and ``PanelSARAR``."
-        + ATTRIBUTES_DOC
-        + """approximate : bool
+    """Results of ``PanelLag``, ``PanelError`` and ``PanelSARAR``.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues
+        The coefficients, then ``rho`` and ``lambda``.
+    scale : float
+        The variance of the innovations.
+    converged : bool
+    approximate : bool
         Whether the log-determinant was approximated, which happens only above 100,000 entities.
     """
-    )
 
     model: _PanelMaximumLikelihood
 
@@ -295,10 +364,21 @@ class PanelMLResults(ResultsWithMissing, PanelResults):
         return self._llf
 
     def info_criteria(self, crit: str, dk_params: int = 0) -> float:
-        """The criterion "aic", "bic" or "hqic", counting ``dk_params`` further parameters.
+        """An information criterion.
 
         The variance of random effects counts, and so do the dummies of an uncorrected fit. As in
         statsmodels' OLS the variance of the innovations does not.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "hqic"}
+            Akaike's, Schwarz's, or Hannan and Quinn's.
+        dk_params : int
+            How many further parameters to count.
+
+        Returns
+        -------
+        float
         """
         further = self._count_dummies() + (self.model.effects == "random")
         return super().info_criteria(crit, dk_params + further)

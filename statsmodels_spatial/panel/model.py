@@ -31,29 +31,6 @@ from ..weights.core import Weights
 from ..weights.matching import NO_INDEX
 from .sample import Effects, Sample
 
-PARAMETERS_DOC = """
-
-    Parameters
-    ----------
-    endog : array_like
-        The response, with a row for each entity and period, in any order.
-    exog : array_like
-        The regressors. No constant is added; with fixed effects, one that is there is left out.
-    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
-        The spatial weights among the entities.
-    entity, time : str or array_like, optional
-        The entity and the period of each row, or with ``from_formula`` the names of columns. The
-        default is a two-level index. Entities are matched to the labels of ``w``.
-    effects : {"entity", "time", "twoways", "random", "pooled"}
-        Fixed effects of entities, periods or both; random effects of entities; or none.
-    durbin : bool or list of str
-        Add the spatial lags of all the regressors, or of those listed.
-    standardize : {"auto", "row", "spectral", "minmax", None}
-        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
-    missing : {"raise", "drop"}
-        "drop" leaves out the entities that lack a period or a value, and cuts the weights to match.
-    """
-
 
 class PanelModel(SpatialModel):
     """A panel without lags in time."""
@@ -282,8 +259,24 @@ class PanelModel(SpatialModel):
     def predict(
         self, params: Any, exog: Any = None, which: str = "reduced_form", *, effects: bool = True
     ) -> Array:
-        """The "trend", X b plus the effects that go with ``params``, or the "reduced_form", which
-        is A^-1 times it. ``exog`` is the full design matrix, on the rows of the model."""
+        """Predict the rows of the model at given parameters.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        exog : array_like, optional
+            The full design matrix, spatial lags included; by default the model's.
+        which : {"reduced_form", "trend"}
+            (I - rho W)^-1 (X b + effects), or X b + effects.
+        effects : bool
+            Include the effects that go with ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         check_flags(effects=effects)
         params = self._checked_params(params)
         still_there(self.exog)

@@ -22,17 +22,6 @@ from .model import PanelModel
 from .prediction import Request
 from .sample import Effects
 
-ATTRIBUTES_DOC = """
-
-    Attributes
-    ----------
-    params, bse, tvalues, pvalues
-        The coefficients, then ``rho`` and ``lambda``.
-    scale : float
-        The variance of the innovations.
-    converged : bool
-    """
-
 
 class PanelResults(SpatialResults):
     """What the results of every static panel have."""
@@ -238,7 +227,12 @@ class PanelResults(SpatialResults):
         )
 
     def test_normality(self) -> HypothesisTest:
-        """The Jarque-Bera test on the innovations; see ``normality_test``."""
+        """The Jarque-Bera test on the innovations; see ``normality_test``.
+
+        Returns
+        -------
+        HypothesisTest
+        """
         return jarque_bera(self.model._layout.to_grid(still_there(self.resid)))
 
     def _simulate_endog(self, rng: np.random.Generator) -> Array:

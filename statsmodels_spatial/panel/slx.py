@@ -211,19 +211,62 @@ class PanelSLX(PanelModel, LikelihoodModel):
         return Likelihood(self._whitened, None, False, self.nobs - lost)
 
     def loglike(self, params: ArrayLike) -> float:
-        """The log-likelihood, with the variance and any fixed effects concentrated out."""
+        """The log-likelihood, with the variance and any fixed effects concentrated out.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        float
+        """
         return self._core.value(self._checked_params(params))
 
     def score(self, params: ArrayLike) -> Array:
-        """The gradient of ``loglike``."""
+        """The gradient of ``loglike``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         return self._core.score(self._checked_params(params))
 
     def hessian(self, params: ArrayLike) -> Array:
-        """The Hessian of ``loglike``."""
+        """The Hessian of ``loglike``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter.
+        """
         return self._core.hessian(self._checked_params(params))
 
     def information(self, params: ArrayLike) -> Array:
-        """The expected information."""
+        """The expected information.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter.
+        """
         exog = self._whitened[:, :-1]
         return exog.T @ exog / self._core.scale(self._checked_params(params))
 

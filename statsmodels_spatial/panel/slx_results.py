@@ -44,9 +44,20 @@ class PanelSLXResults(LikelihoodResults, PanelResults):
         return self._llf
 
     def info_criteria(self, crit: str, dk_params: int = 0) -> float:
-        """The criterion "aic", "bic" or "hqic", counting ``dk_params`` further parameters.
+        """An information criterion.
 
         The dummies count with ``bias_correction=False``, as they would in statsmodels' OLS.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "hqic"}
+            Akaike's, Schwarz's, or Hannan and Quinn's.
+        dk_params : int
+            How many further parameters to count.
+
+        Returns
+        -------
+        float
         """
         model, shape = self.model, (self.model._layout.n_periods, self.model._layout.n_entities)
         dummies = model._fixed.count(*shape) - model._corrected * model._absorbed.count(*shape)

@@ -33,10 +33,20 @@ class Bootstrap(Summarizable):
         self.bias, self.bse = self.draws.mean() - estimates, self.draws.std()
 
     def conf_int(self, alpha: float = 0.05, method: str = "basic") -> pd.DataFrame:
-        """Intervals at the level 1 - ``alpha``.
+        """Confidence intervals from the draws.
 
-        "percentile" gives the quantiles of the draws. "basic" reflects them about the estimate,
-        which corrects for bias rather than doubling it.
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+        method : {"basic", "percentile"}
+            "percentile" gives the quantiles of the draws. "basic" reflects them about the estimate,
+            which corrects for bias rather than doubling it.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limit of each estimate.
         """
         check_alpha(alpha)
         check_option("method", method, ("basic", "percentile"))
@@ -46,14 +56,35 @@ class Bootstrap(Summarizable):
         return pd.DataFrame(limits.T, self.estimates.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The columns estimate, bias, se, and lower and upper for the basic interval."""
+        """The estimates with their biases, standard errors and basic intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``estimate``, ``bias``, ``se``, ``lower`` and ``upper``.
+        """
         parts = [self.estimates, self.bias, self.bse, self.conf_int(alpha)]
         return pd.concat(parts, axis=1).set_axis(
             ["estimate", "bias", "se", "lower", "upper"], axis=1
         )
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """``summary_frame`` as a table."""
+        """``summary_frame`` as a table.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        Summary
+        """
         rows = [
             [str(row[0]), *map(number, row[1:])] for row in self.summary_frame(alpha).itertuples()
         ]

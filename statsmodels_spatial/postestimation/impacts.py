@@ -68,12 +68,23 @@ class Impacts(Summarizable):
         self._mixture = mixture
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each regressor; columns such as ``direct``, ``direct_se``, ``direct_z``,
-        ``direct_pvalue``, ``direct_lower`` and ``direct_upper``.
+        """The impacts with their standard errors, tests and intervals.
 
         Intervals are percentiles for simulation. Otherwise they and the p-values use the normal
         distribution, or Student's t if the fit does, or the distribution of a fit with
         ``reml=True``. An impact that the model fixes at zero has z = 0 and a p-value of one.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each regressor. The columns are ``direct``, ``direct_se``, ``direct_z``,
+            ``direct_pvalue``, ``direct_lower`` and ``direct_upper``, and the same for ``indirect``
+            and ``total``.
         """
         check_alpha(alpha)
         value, se = self._estimates, self._errors
@@ -108,7 +119,17 @@ class Impacts(Summarizable):
         return special.ndtri(levels) if self._df is None else special.stdtrit(self._df, levels)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """The impacts as tables, with intervals at the level 1 - ``alpha``."""
+        """The direct, indirect and total impacts as tables.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        Summary
+        """
         frame = self.summary_frame(alpha)
         frame.index = row_labels(frame.index)
         tables = [

@@ -22,7 +22,20 @@ class Prediction(Saved, PredictionResults):
     """
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
-        """Lower and upper limits (columns) for the mean or, with ``obs``, for the response."""
+        """Intervals for the mean, or for the response.
+
+        Parameters
+        ----------
+        obs : bool
+            Give intervals for the response rather than for its mean.
+        alpha : float
+            The intervals have the level 1 - ``alpha``.
+
+        Returns
+        -------
+        ndarray
+            The lower and upper limit of each prediction.
+        """
         check_flags(obs=obs)
         check_alpha(alpha)
         return super().conf_int(obs=obs, alpha=alpha)

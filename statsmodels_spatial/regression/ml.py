@@ -23,37 +23,6 @@ from .gap_results import SpatialGapResults
 from .likelihood import CrossSectionLikelihood
 from .ml_results import SpatialMLResults
 
-PARAMETERS_DOC = """
-
-    Parameters
-    ----------
-    endog : array_like
-        The response.
-    exog : array_like
-        The regressors. No constant is added.
-    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
-        The spatial weights.
-    ids : str, array_like or False, optional
-        The id of each row (with ``from_formula``, or the name of a column), matched to the labels
-        of ``w``. False matches by position.
-    durbin : bool or list of str, optional
-        Add the spatial lags of all the regressors, or of those listed. In ``SLX`` and the Durbin
-        models the default is all of them, unless the formula has ``W()`` terms of its own.
-    standardize : {"auto", "row", "spectral", "minmax", None}
-        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
-    missing : {"raise", "drop"}
-        "drop" leaves out incomplete rows and cuts the weights to match.
-    """
-WEIGHTED_DOC = (
-    PARAMETERS_DOC.replace('"drop"}', '"drop", "latent"}')
-    + """    "latent" keeps them on the map, with any regions that the data lacks, which avoids the
-        bias of dropping. The results' ``predict_missing`` then predicts the missing responses.
-    weights : str or array_like, optional
-        Observation weights, or the name of their column: the variance of an innovation is the
-        scale over its weight, as in statsmodels' ``WLS``.
-    """
-)
-
 
 class _MaximumLikelihood(LinearCrossSection, GapModel):
     _title: str
@@ -151,37 +120,173 @@ class _MaximumLikelihood(LinearCrossSection, GapModel):
 
 
 class SpatialLag(_MaximumLikelihood):
-    __doc__ = "The spatial lag model, y = rho W y + X b + e." + WEIGHTED_DOC
+    """The spatial lag model (SAR), y = rho W y + X b + e, by maximum likelihood.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    ids : str, array_like or False, optional
+        The id of each row (with ``from_formula``, or the name of a column), matched to the labels
+        of ``w``. False matches by position.
+    durbin : bool or list of str, optional
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop", "latent"}
+        "drop" leaves out incomplete rows and cuts the weights to match. "latent" keeps them on the
+        map, which avoids the bias of dropping; see "Data with gaps" in the manual.
+    weights : str or array_like, optional
+        Observation weights, or the name of their column: the variance of an innovation is the scale
+        over its weight, as in statsmodels' ``WLS``. Not with ``missing="latent"``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SpatialLag.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id").fit()
+    >>> print(results.params["rho"].round(2))
+    0.42
+    """
+
     _title = "Spatial Lag Model Results"
     _spatial_names = ("rho",)
 
 
 class SpatialDurbin(SpatialLag):
-    __doc__ = "The spatial Durbin model, y = rho W y + X b + W X t + e." + WEIGHTED_DOC
+    """The spatial Durbin model (SDM), y = rho W y + X b + W X t + e, by maximum likelihood.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    durbin : bool or list of str, optional
+        The regressors to lag. The default is all, unless the formula has ``W()`` terms of its own.
+    ids, standardize, missing, weights
+        As in ``SpatialLag``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SpatialDurbin.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id").fit()
+    >>> print(results.impacts().total.round(2).to_dict())
+    {'INC': -2.52, 'HOVAL': -0.07}
+    """
+
     _title = "Spatial Durbin Model Results"
     _default_durbin = None
 
 
 class SpatialError(_MaximumLikelihood):
-    __doc__ = "The spatial error model, y = X b + u with u = lambda W u + e." + WEIGHTED_DOC
+    """The spatial error model (SEM), y = X b + u with u = lambda W u + e, by maximum likelihood.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    ids : str, array_like or False, optional
+        The id of each row (with ``from_formula``, or the name of a column), matched to the labels
+        of ``w``. False matches by position.
+    durbin : bool or list of str, optional
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop", "latent"}
+        "drop" leaves out incomplete rows and cuts the weights to match. "latent" keeps them on the
+        map, which avoids the bias of dropping; see "Data with gaps" in the manual.
+    weights : str or array_like, optional
+        Observation weights, or the name of their column: the variance of an innovation is the scale
+        over its weight, as in statsmodels' ``WLS``. Not with ``missing="latent"``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SpatialError.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id").fit()
+    >>> print(results.params["lambda"].round(2))
+    0.55
+    """
+
     _title = "Spatial Error Model Results"
     _spatial_names = ("lambda",)
 
 
 class SpatialDurbinError(SpatialError):
-    __doc__ = "The Durbin error model, y = X b + W X t + u with u = lambda W u + e." + WEIGHTED_DOC
+    """The spatial Durbin error model (SDEM), by maximum likelihood.
+
+    y = X b + W X t + u, with u = lambda W u + e.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    durbin : bool or list of str, optional
+        The regressors to lag. The default is all, unless the formula has ``W()`` terms of its own.
+    ids, standardize, missing, weights
+        As in ``SpatialError``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SpatialDurbinError.from_formula("CRIME ~ INC", data, w=w, ids="id").fit()
+    >>> print(results.params["lambda"].round(2))
+    0.38
+    """
+
     _title = "Spatial Durbin Error Model Results"
     _default_durbin = None
 
 
 class SARAR(_MaximumLikelihood):
-    __doc__ = (
-        "A spatial lag with spatial errors, y = rho W y + X b + u with u = lambda M u + e."
-        + WEIGHTED_DOC
-        + """w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+    """A spatial lag with spatial errors (SAC), by maximum likelihood.
+
+    y = rho W y + X b + u, with u = lambda M u + e.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
         M, if it is not ``w``. It is matched to ``w`` by id and standardised in the same way.
+    ids, durbin, standardize, missing, weights
+        As in ``SpatialLag``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SARAR.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id").fit()
+    >>> print(results.params[["rho", "lambda"]].round(2).to_dict())
+    {'rho': 0.37, 'lambda': 0.15}
     """
-    )
+
     _title = "SARAR Model Results"
     _spatial_names = ("rho", "lambda")
 

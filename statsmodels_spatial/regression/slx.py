@@ -33,7 +33,6 @@ from ..estimation.covariance_choice import as_keywords
 from ..estimation.likelihood import triangular_factor
 from ..output.hypothesis import HypothesisTest
 from ..output.tables import p_value
-from .ml import WEIGHTED_DOC
 from .slx_covariance import cautions, checked_keywords, least_squares_sandwich
 
 
@@ -42,7 +41,38 @@ class _WeightsMissing(TypeError, NotImplementedError):
 
 
 class SLX(LinearCrossSection, OLS):
-    __doc__ = "Spatially lagged regressors, y = X b + W X t + e, by least squares." + WEIGHTED_DOC
+    """Spatially lagged regressors, y = X b + W X t + e, by least squares.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights. They must be given.
+    ids : str, array_like or False, optional
+        The id of each row (with ``from_formula``, or the name of a column), matched to the labels
+        of ``w``. False matches by position.
+    durbin : bool or list of str, optional
+        The regressors to lag. The default is all, unless the formula has ``W()`` terms of its own.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop"}
+        "drop" leaves out incomplete rows and cuts the weights to match.
+    weights : str or array_like, optional
+        Observation weights, or the name of their column: the variance of an innovation is the scale
+        over its weight, as in statsmodels' ``WLS``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SLX.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id").fit()
+    >>> print(results.params["W(INC)"].round(2))
+    -1.4
+    """
 
     def __init__(
         self,
@@ -81,14 +111,36 @@ class SLX(LinearCrossSection, OLS):
         self.rank = len(self.exog_names)
 
     def whiten(self, x: ArrayLike) -> Array:
-        """Each row times the root of its observation weight, if there are any."""
+        """Each row times the root of its observation weight, if there are any.
+
+        Parameters
+        ----------
+        x : array_like
+            A vector or columns, with the rows of the model.
+
+        Returns
+        -------
+        ndarray
+        """
         return weighted(self._root_weights, np.asarray(x))
 
     def _whitened_resid(self, params: ArrayLike) -> Array:
         return self.whiten(self.endog - self.exog @ self._checked_params(params))
 
     def loglike(self, params: ArrayLike, scale: float | None = None) -> float:
-        """The log-likelihood, at the best variance unless ``scale`` is given."""
+        """The log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        scale : float, optional
+            The variance of the innovations; by default the best one for ``params``.
+
+        Returns
+        -------
+        float
+        """
         squares = np.sum(self._whitened_resid(params) ** 2)
         variance = squares / self.nobs if scale is None else scale
         plain = -(self.nobs * np.log(2 * np.pi * variance) + squares / variance) / 2
@@ -97,7 +149,18 @@ class SLX(LinearCrossSection, OLS):
     def hessian_factor(
         self, params: ArrayLike, scale: float | None = None, observed: bool = True
     ) -> Array:
-        """The weight of each row in the Hessian."""
+        """The weight of each row in the Hessian.
+
+        Parameters
+        ----------
+        params, scale, observed
+            As in statsmodels. The weights do not depend on them.
+
+        Returns
+        -------
+        ndarray
+            The observation weights, or ones.
+        """
         return self.weights
 
     def _with_endog(self, endog: Array) -> Self:
@@ -152,16 +215,53 @@ class SLX(LinearCrossSection, OLS):
         return results.get_robustcov_results(cov_type, use_t, use_self=True, **keywords)._labelled()
 
     def information(self, params: Any) -> Array:
-        """The expected information."""
+        """The expected information.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter.
+        """
         return self.wexog.T @ self.wexog / np.mean(self._whitened_resid(params) ** 2)
 
     def score(self, params: Any, scale: float | None = None) -> Array:
-        """The gradient of ``loglike``."""
+        """The gradient of ``loglike``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        scale : float, optional
+            The variance of the innovations; by default the best one for ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each parameter.
+        """
         resid = self._whitened_resid(params)
         return self.wexog.T @ resid / (scale or np.mean(resid**2))
 
     def hessian(self, params: Any, scale: float | None = None) -> Array:
-        """The Hessian of ``loglike``."""
+        """The Hessian of ``loglike``.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+        scale : float, optional
+            The variance of the innovations; by default the best one for ``params``.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each parameter.
+        """
         if scale is not None:
             return -self.wexog.T @ self.wexog / scale
         score = self.score(params)
@@ -173,7 +273,18 @@ class SLX(LinearCrossSection, OLS):
         return OLS(*variables) if self._root_weights is None else WLS(*variables, self.weights)
 
     def fit_regularized(self, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' ``OLS.fit_regularized`` on the regressors and their lags."""
+        """statsmodels' ``OLS.fit_regularized`` on the regressors and their lags.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels.
+
+        Returns
+        -------
+        results
+            statsmodels' own, without impacts. Their ``predict`` computes the spatial lags.
+        """
         results = self._plain_model().fit_regularized(*args, **kwargs)
         # Those results know no formula, so they would take the columns of new data by position.
         unwrap(results).predict = partial(self._predict_regularized, np.asarray(results.params))
@@ -285,7 +396,20 @@ class SLXResults(LinearCrossSectionResults, OLSResults):
         demean: bool = True,
         use_lr: bool = False,
     ) -> Any:
-        """statsmodels' LM test against a restricted fit, which may have pandas labels."""
+        """statsmodels' LM test against a restricted fit, which may have pandas labels.
+
+        Parameters
+        ----------
+        restricted : results
+            A least squares fit that is nested in this one.
+        demean, use_lr : bool
+            As in statsmodels.
+
+        Returns
+        -------
+        statistic, pvalue : float
+        df : int
+        """
         check_flags(demean=demean, use_lr=use_lr)
         if self.cov_type == SpatialHAC.name and "maxlags" not in self.cov_kwds:
             raise ValueError("compare_lm_test has no spatial HAC form. Use wald_test.")
@@ -302,13 +426,33 @@ class SLXResults(LinearCrossSectionResults, OLSResults):
         return self.model._plain_model().fit(method="qr")
 
     def get_influence(self) -> Any:
-        """statsmodels' influence measures, which leave a row out without changing any lag."""
+        """statsmodels' influence measures, which leave a row out without changing any lag.
+
+        Returns
+        -------
+        statsmodels.stats.outliers_influence.OLSInfluence
+        """
         data, root = self.model.data, self.model._root_weights
         plain = OLS(weighted(root, data.orig_endog), weighted(root, data.orig_exog))
         return unwrap(plain.fit(method="qr")).get_influence()
 
     def el_test(self, b0_vals: ArrayLike, param_nums: ArrayLike, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' empirical likelihood test, which takes no observation weights."""
+        """statsmodels' empirical likelihood test, which takes no observation weights.
+
+        Parameters
+        ----------
+        b0_vals : array_like
+            The values under the null hypothesis.
+        param_nums : array_like
+            The positions of the parameters that are tested.
+        *args, **kwargs
+            As in statsmodels.
+
+        Returns
+        -------
+        tuple
+            The statistic and its p-value, then anything that the options ask for.
+        """
         if self.model._root_weights is not None:
             raise NotImplementedError("Empirical likelihood ignores weights=. Use wald_test.")
         return super().el_test(np.asarray(b0_vals), np.asarray(param_nums), *args, **kwargs)

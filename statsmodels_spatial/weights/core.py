@@ -130,6 +130,11 @@ class Weights(Saved):
             "row" makes each row sum to one. "spectral" divides by the largest eigenvalue, and
             "minmax" by the smaller of the largest row sum and the largest column sum. "auto" is
             "row" for a matrix of zeros and ones and None for any other. None changes nothing.
+
+        Returns
+        -------
+        Weights
+            These weights are not changed.
         """
         check_option("standardize", method, METHODS)
         if method == "auto":
@@ -143,7 +148,17 @@ class Weights(Saved):
         return self._cache[method]
 
     def subset(self, ids: Any) -> Weights:
-        """The weights among the units ``ids``, in that order; standardised again if these are."""
+        """The weights among some of the units; standardised again if these are.
+
+        Parameters
+        ----------
+        ids : sequence
+            The units to keep, in the order wanted.
+
+        Returns
+        -------
+        Weights
+        """
         labels = as_labels(ids)
         check_unique(labels, "The subset")
         return self._take(locate_all(labels, self.ids, "The subset"))
@@ -230,7 +245,12 @@ class Weights(Saved):
         return as_w(self._matrix, self.ids)
 
     def to_frame(self) -> pd.DataFrame:
-        """The dense matrix, labelled by id."""
+        """The dense matrix, labelled by id.
+
+        Returns
+        -------
+        DataFrame
+        """
         check_dense_size(self.n, "to_frame()", "Use the attribute sparse.")
         return pd.DataFrame(self._matrix.toarray(), index=self.ids, columns=self.ids)
 
@@ -239,6 +259,10 @@ class Weights(Saved):
 
         It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``. Components ignore the
         direction of links, and an island that nobody links to is one by itself.
+
+        Returns
+        -------
+        Summary
         """
         from .summary import summarize
 

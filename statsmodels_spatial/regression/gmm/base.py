@@ -77,7 +77,18 @@ class CrossSectionGMM(LinearCrossSection, InstrumentedModel):
         return self._error.filter(params, values) if self._error else values
 
     def get_error(self, params: Any) -> Array:
-        """The innovations e."""
+        """The innovations e.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         params = self._checked_params(params)
         coefficients = params[: self._block.shape[1] - 1]
         return self._filter(params, self._block @ np.append(-coefficients, 1))
@@ -93,6 +104,16 @@ class CrossSectionGMM(LinearCrossSection, InstrumentedModel):
         Those are e'A e for A = M'M without its diagonal and for A = M, the error weights. A row
         has its products with earlier rows, so that the rows are uncorrelated. If no regressor is
         endogenous the instruments are the filtered regressors.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, in the order of the results' ``params``.
+
+        Returns
+        -------
+        ndarray
+            A column for each moment.
         """
         params = self._checked_params(params)
         e = self.get_error(params)
@@ -103,9 +124,19 @@ class CrossSectionGMM(LinearCrossSection, InstrumentedModel):
         return np.hstack(moments)
 
     def start_weights(self, inv: bool = True) -> Array:
-        """The covariance of the moments with which ``fitgmm`` starts, or with False its inverse.
+        """The covariance of the moments with which ``fitgmm`` starts.
 
         In the lag model it is that of 2SLS. Otherwise it is estimated at the default fit.
+
+        Parameters
+        ----------
+        inv : bool
+            False gives the inverse of the covariance, which is the weighting matrix itself.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each moment.
         """
         check_flags(inv=inv)
         rows = self.momcond(self.fitstart()) if self._error else self.instrument

@@ -18,20 +18,39 @@ from ...estimation.covariance import (
     SpatialHAC,
 )
 from ...weights.core import Weights
-from ..ml import PARAMETERS_DOC
 from .base import CrossSectionGMM
 from .steps import ErrorSteps, lag_estimate
 
-_INSTRUMENTS_DOC = """endogenous : str or list of str, optional
-        The regressors that are correlated with the errors. Their spatial lags, transformations
-        and interactions are taken to be so too.
+
+class SpatialLagGMM(CrossSectionGMM):
+    """The spatial lag model, y = rho W y + X b + e, by two-stage least squares.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    endogenous : str or list of str, optional
+        The regressors that are correlated with the errors. Their spatial lags, transformations and
+        interactions are taken to be so too.
     instruments : str, list of str or array_like, optional
         Outside instruments: with ``from_formula`` terms such as ``"z1 + z2"``, or their values.
     w_lags : int
         How many spatial lags of the exogenous regressors and of ``instruments`` are instruments.
         They are used if the model has a spatial lag of the response or of an endogenous regressor.
-    """
-_ATTRIBUTES_DOC = """
+    ids : str, array_like or False, optional
+        The id of each row (with ``from_formula``, or the name of a column), matched to the labels
+        of ``w``. False matches by position.
+    durbin : bool or list of str
+        Add the spatial lags of all the regressors, or of those listed.
+    standardize : {"auto", "row", "spectral", "minmax", None}
+        How to rescale ``w``. "auto" row-standardises a 0/1 matrix and leaves any other as given.
+    missing : {"raise", "drop"}
+        "drop" leaves out incomplete rows and cuts the weights to match.
+
     Attributes
     ----------
     instrument : ndarray
@@ -43,33 +62,20 @@ _ATTRIBUTES_DOC = """
     Kelejian, H. H. and Prucha, I. R. (1998). A generalized spatial two-stage least squares
     procedure for estimating a spatial autoregressive model with autoregressive disturbances.
     *Journal of Real Estate Finance and Economics* 17, 99-121.
-    """
-_LAG_REFERENCES = """
+
     Kelejian, H. H. and Prucha, I. R. (2007). HAC estimation in a spatial framework. *Journal of
     Econometrics* 140, 131-154.
-    """
-_ERROR_REFERENCES = """
-    Kelejian, H. H. and Prucha, I. R. (1999). A generalized moments estimator for the autoregressive
-    parameter in a spatial model. *International Economic Review* 40, 509-533.
 
-    Kelejian, H. H. and Prucha, I. R. (2010). Specification and estimation of spatial autoregressive
-    models with autoregressive and heteroskedastic disturbances. *Journal of Econometrics* 157,
-    53-67.
-
-    Drukker, D. M., Egger, P. and Prucha, I. R. (2013). On two-step estimation of a spatial
-    autoregressive model with autoregressive disturbances and endogenous regressors. *Econometric
-    Reviews* 32, 686-733.
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SpatialLagGMM.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id").fit()
+    >>> print(results.params["rho"].round(2))
+    0.46
     """
 
-
-class SpatialLagGMM(CrossSectionGMM):
-    __doc__ = (
-        "The spatial lag model, y = rho W y + X b + e, by two-stage least squares."
-        + PARAMETERS_DOC
-        + _INSTRUMENTS_DOC
-        + _ATTRIBUTES_DOC
-        + _LAG_REFERENCES
-    )
     _title = "Spatial Lag GMM Results"
     _spatial_names = ("rho",)
     _covariances = (Nonrobust, *HETEROSKEDASTIC, Clustered, SpatialHAC)
@@ -174,29 +180,89 @@ class _SpatialErrors(CrossSectionGMM):
 
 
 class SpatialErrorGMM(_SpatialErrors):
-    __doc__ = (
-        "The spatial error model, y = X b + u with u = lambda W u + e, by moments."
-        + PARAMETERS_DOC
-        + _INSTRUMENTS_DOC
-        + _ATTRIBUTES_DOC
-        + _ERROR_REFERENCES
-    )
+    """The spatial error model, y = X b + u with u = lambda W u + e, by moments.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    endogenous, instruments, w_lags, ids, durbin, standardize, missing
+        As in ``SpatialLagGMM``.
+
+    Attributes
+    ----------
+    instrument : ndarray
+        The instruments, without any that are redundant.
+    instrument_names : list of str
+
+    References
+    ----------
+    Kelejian, H. H. and Prucha, I. R. (1999). A generalized moments estimator for the autoregressive
+    parameter in a spatial model. *International Economic Review* 40, 509-533.
+
+    Kelejian, H. H. and Prucha, I. R. (2010). Specification and estimation of spatial autoregressive
+    models with autoregressive and heteroskedastic disturbances. *Journal of Econometrics* 157,
+    53-67.
+
+    Drukker, D. M., Egger, P. and Prucha, I. R. (2013). On two-step estimation of a spatial
+    autoregressive model with autoregressive disturbances and endogenous regressors. *Econometric
+    Reviews* 32, 686-733.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SpatialErrorGMM.from_formula("CRIME ~ INC", data, w=w, ids="id").fit()
+    >>> print(results.params["lambda"].round(2))
+    0.42
+    """
+
     _title = "Spatial Error GMM Results"
     _spatial_names = ("lambda",)
 
 
 class SARARGMM(_SpatialErrors):
-    __doc__ = (
-        "The model y = rho W y + X b + u with u = lambda M u + e, by generalised spatial 2SLS."
-        + PARAMETERS_DOC
-        + _INSTRUMENTS_DOC
-        + """w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
-        M, if it is not ``w``. It is matched to ``w`` by id and standardised in the same way, and
-        its lags of the instruments are further instruments.
+    """The model y = rho W y + X b + u with u = lambda M u + e, by generalised spatial 2SLS.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like
+        The regressors. No constant is added.
+    w : Weights, libpysal Graph or W, sparse matrix, array or DataFrame
+        The spatial weights.
+    w_error : Weights, libpysal Graph or W, sparse matrix, array or DataFrame, optional
+        M, if it is not ``w``. It is matched to ``w`` by id and standardised in the same way. Its
+        lags of the instruments are further instruments.
+    endogenous, instruments, w_lags, ids, durbin, standardize, missing
+        As in ``SpatialLagGMM``.
+
+    Attributes
+    ----------
+    instrument : ndarray
+        The instruments, without any that are redundant.
+    instrument_names : list of str
+
+    References
+    ----------
+    Kelejian and Prucha (1998), as in ``SpatialLagGMM``, and those of ``SpatialErrorGMM``.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SARARGMM.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id").fit()
+    >>> print(results.params["rho"].round(2))
+    0.46
     """
-        + _ATTRIBUTES_DOC
-        + _ERROR_REFERENCES
-    )
+
     _title = "SARAR GMM Results"
     _spatial_names = ("rho", "lambda")
 

@@ -71,6 +71,15 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
     Huber (1981), Robust Statistics.
 
     Yasin, Hakim and Warsito (2020), Regresi Spasial.
+
+    Examples
+    --------
+    >>> import statsmodels_spatial.api as sms
+    >>> columbus = sms.datasets.load("columbus")
+    >>> data, w = columbus.data, columbus.w
+    >>> results = sms.SpatialRLM.from_formula("CRIME ~ INC + HOVAL", data, w=w, ids="id").fit()
+    >>> print(results.params["rho"].round(2))
+    0.5
     """
 
     _covariances = (covariances.Sandwich, Nonrobust, *HETEROSKEDASTIC, Clustered, SpatialHAC)
@@ -240,7 +249,13 @@ class SpatialRLM(LinearCrossSection, LikelihoodModel):
         return problems
 
     def loglike(self, params: Any) -> NoReturn:
-        """Not available, as in statsmodels' ``RLM``."""
+        """Not available, as in statsmodels' ``RLM``.
+
+        Parameters
+        ----------
+        params : array_like
+            As in the other models.
+        """
         raise NotAvailableError(
             "SpatialRLM is an M-estimator and has no likelihood, so no score, Hessian or "
             "information either. Use cov_params and wald_test, or a maximum likelihood model."

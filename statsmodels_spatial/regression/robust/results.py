@@ -121,6 +121,11 @@ class SpatialRLMResults(LinearCrossSectionResults, SpatialResults):
     def downweighted(self, threshold: float = _LOW_WEIGHT) -> pd.DataFrame:
         """The regions whose weight is below ``threshold``, the worst first.
 
+        Parameters
+        ----------
+        threshold : float
+            A weight above 0 and up to 1.
+
         Returns
         -------
         DataFrame
