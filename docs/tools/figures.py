@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from sphinx.application import Sphinx
 
 from .charts import draw_coverage, draw_scaling
-from .examples import drawn_figures
+from .examples import EXAMPLE, drawn_figures
 
 FOLDER = "_figures"
 
@@ -19,7 +19,7 @@ def description(figure: Figure) -> str:
 
 def insert_figures(app: Sphinx, name: str, source: list[str]) -> None:
     page = source[0]
-    if "plot_" not in page:
+    if not any("plot_" in example["code"] for example in EXAMPLE.finditer(page)):
         return
     parts, done = [], 0
     for i, (example, figures) in enumerate(drawn_figures(page)):
