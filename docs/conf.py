@@ -15,4 +15,5 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
-html_theme_options = {"page_width": "1150px"}
+# Wide enough for 100 columns of code.
+html_theme_options = {"page_width": "1150px", "body_max_width": "none", "code_font_size": "0.8em"}
