@@ -1,16 +1,14 @@
 """The results classes that every family extends."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from statsmodels.base import wrapper
-from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
-from statsmodels.stats.contrast import ContrastResults
+from statsmodels.base.model import LikelihoodResultsWrapper
 
 from .._checks import (
     NotAvailableError,
@@ -23,10 +21,8 @@ from .._checks import (
     without_warnings,
 )
 from .._compat import (
-    Constraints,
     cache_readonly,
     keeping_cached_numbers,
-    linear_constraints,
     register_row_data,
     unwrap,
 )
@@ -37,14 +33,6 @@ from ..estimation.covariance import Covariance, SpatialHAC
 from ..estimation.covariance_choice import covariance_type
 from ..estimation.distribution import Distribution
 from ..estimation.estimate import Estimate, warn_of
-from ..output.tables import (
-    FrameSummary,
-    Summary,
-    Table,
-    estimate_headers,
-    estimates_table,
-    facts_table,
-)
 from ..postestimation.adjusted_impacts import impact_mixture
 from ..postestimation.bootstrap import Bootstrap, bootstrap
 from ..postestimation.changes import requested_changes
@@ -57,30 +45,15 @@ from ..postestimation.impacts import (
     simulated_impacts,
 )
 from ..postestimation.request import At
-from ..weights.core import Weights
 from .habits import HelpfulWrapper
 from .model import SpatialModel
 from .specification import Specification
-from .wald import whitened_constraints
+from .summaries import Facts as Facts
+from .summaries import SummarizedResults
+from .wald import WaldResults
 
-Facts: TypeAlias = list[tuple[str, str]]
 Options: TypeAlias = Mapping[str, object]
 Statistic: TypeAlias = Callable[[wrapper.ResultsWrapper], object]
-
-_SLIM_FACTS = ("Dep. Variable", "Model", "No. Observations", "Covariance Type")
-_STANDARDIZATION = {"row": "row", "spectral": "spectral", "minmax": "min-max", None: "as given"}
-
-
-def weights_table(label: str, weights: Weights) -> Table:
-    """What a summary says of the weights."""
-    return facts_table(
-        [(label, weights._kind), ("Standardisation", _STANDARDIZATION[weights.standardization])],
-        [
-            (f"{label}, units", f"{weights.n:,}"),
-            ("Links", f"{weights.n_links:,}"),
-            ("Islands", f"{len(weights.islands):,}"),
-        ],
-    )
 
 
 def squared_correlation(a: Array, b: Array) -> float:
@@ -90,26 +63,16 @@ def squared_correlation(a: Array, b: Array) -> float:
     return float(np.corrcoef(a, b)[0, 1] ** 2)
 
 
-class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
-    """Impacts, summaries and saving; listed before a statsmodels results class.
+class SpatialResultsMixin(Saved, SummarizedResults, WaldResults):
+    """Impacts, the bootstrap and saving; listed before a statsmodels results class.
 
-    A family fills in ``_title``, ``_method`` and the hooks ``_sample_facts``, ``_fit_facts`` and
-    ``_notes``. ``_fit_options`` holds the arguments of ``fit`` that repeat the fit.
+    ``_fit_options`` holds the arguments of ``fit`` that repeat the fit.
     """
 
-    _title: str
-    _method = "Maximum likelihood"
     _fit_options: Options
-    _kept_summary: tuple[Facts, Facts, list[str]] | None = None
     _distribution: Distribution | None = None  # of a fit with reml=True
     _is_optimum = True  # the bootstrap keeps a maximum at the edge, or it would lose a tail
-    model: SpatialModel
-    params: Array
     scale: float
-    nobs: int
-    df_model: int
-    df_resid: int
-    cov_type: str
 
     if TYPE_CHECKING:  # each family has its own
 
@@ -282,215 +245,6 @@ class SpatialResultsMixin(Saved, LikelihoodModelResults, ABC):
             except (ValueError, np.linalg.LinAlgError) as error:
                 return str(error)
         return pd.Series(values, dtype=float).to_numpy()
-
-    def _sample_facts(self) -> Facts:
-        return [
-            ("Dep. Variable", self.model.endog_names),
-            ("Model", type(self.model).__name__),
-            ("Method", self._method),
-            ("No. Observations", f"{self.nobs:.0f}"),
-            ("Df Residuals", f"{self.df_resid:.0f}"),
-            ("Df Model", f"{self.df_model:.0f}"),
-            ("Covariance Type", self.cov_type),
-        ]
-
-    @abstractmethod
-    def _fit_facts(self) -> Facts:
-        """The right half of the summary's first table."""
-
-    def _notes(self) -> list[str]:
-        return []
-
-    def _covariance_notes(self) -> list[str]:
-        return []
-
-    def _how_to_read(self) -> list[str]:
-        if not self.model._lag:
-            return []
-        return ["With a spatial lag the coefficients are not marginal effects: see impacts()."]
-
-    def _summary_text(self) -> tuple[Facts, Facts, list[str]]:
-        """Kept by ``remove_data``, after which it could not be computed."""
-        if self._kept_summary:
-            return self._kept_summary
-        still_there(self.model.endog)  # another fit of the model may have removed it
-        notes = self._notes() + self._covariance_notes() + self._how_to_read()
-        return self._sample_facts(), self._fit_facts(), notes
-
-    def _estimates_frame(self, xname: Sequence[str] | None, alpha: float) -> pd.DataFrame:
-        check_alpha(alpha)
-        names = self.model.data.param_names if xname is None else list(xname)
-        if len(names) != len(self.params):
-            raise ValueError(f"xname needs {len(self.params)} names, one for each parameter.")
-        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
-        headers = estimate_headers(alpha, "t" if self.use_t else "z")
-        return pd.DataFrame(np.column_stack(columns), names, headers)
-
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        slim: bool = False,
-    ) -> Summary:
-        """The fit, the estimates and the weights as tables, for text, HTML, LaTeX or CSV.
-
-        Parameters
-        ----------
-        yname, xname, title : optional
-            Other names for the response and for the parameters, and another title.
-        alpha : float
-            The intervals have the level 1 - ``alpha``.
-        slim : bool
-            Leave out the weights and most facts of the fit. The notes stay.
-
-        Returns
-        -------
-        Summary
-        """
-        check_flags(slim=slim)
-        left, right, notes = self._summary_text()
-        left = [(left[0][0], yname or left[0][1]), *left[1:]]
-        if slim:
-            left = [fact for fact in left if fact[0] in _SLIM_FACTS]
-            right = right[: len(left)]
-        tables = [
-            facts_table(left, right, title or self._title),
-            estimates_table(self._estimates_frame(xname, alpha)),
-        ]
-        shown = {"Weights": self.model.w}
-        if self.model._error_weights is not self.model.w:
-            shown["Error weights"] = self.model._error_weights
-        if not slim:
-            tables += [weights_table(label, weights) for label, weights in shown.items()]
-        return Summary(tables, notes)
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-    def summary2(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        float_format: str = "%.4f",
-    ) -> FrameSummary:
-        """``summary`` in statsmodels' second style, whose ``tables`` are DataFrames.
-
-        Parameters
-        ----------
-        yname, xname, title, alpha
-            As in ``summary``.
-        float_format : str
-            The format of the numbers in the table of estimates.
-
-        Returns
-        -------
-        statsmodels.iolib.summary2.Summary
-        """
-        source = self.summary(yname, xname, title, alpha)
-        estimates = self._estimates_frame(xname, alpha)
-        result = FrameSummary()
-        for position, table in enumerate(source.tables):
-            if position == 1:
-                renamed = estimates.rename(columns={"coef": "Coef.", "std err": "Std.Err."})
-                result.add_df(renamed, float_format=float_format)
-            else:
-                result.add_array(np.array(table.data), align="l")
-        result.add_title(source.tables[0].title)
-        for note in source._notes:
-            result.add_text(note)
-        return result
-
-    def wald_test(
-        self,
-        r_matrix: Constraints,
-        cov_p: ArrayLike | None = None,
-        invcov: ArrayLike | None = None,
-        use_f: bool | None = None,
-        df_constraints: int | None = None,
-        scalar: bool | None = None,
-    ) -> ContrastResults:
-        """statsmodels' joint test of linear constraints, accurate whatever the parameters' units.
-
-        Parameters
-        ----------
-        r_matrix : str, array_like or tuple
-            Text such as ``"x1 = 0, x2 = rho"``, the matrix R of R params = 0, or R and q.
-        cov_p, invcov : array_like, optional
-            Another covariance of the parameters, or the inverse of that of the constraints.
-        use_f : bool, optional
-            Use the F rather than the chi-squared distribution. The default is ``use_t``.
-        df_constraints : int, optional
-            The number of constraints, if not the rank of their covariance.
-        scalar : bool, optional
-            Give the statistic as a number. The default is that of the installed statsmodels.
-
-        Returns
-        -------
-        statsmodels.stats.contrast.ContrastResults
-        """
-        if invcov is None:
-            cov = np.asarray(self.cov_params() if cov_p is None else cov_p)
-            given = linear_constraints(r_matrix, self.model.data.param_names)
-            rank = vars(self).get("df_resid_inference") if cov_p is None else None
-            r_matrix = whitened_constraints(*given, cov, rank)
-            invcov = np.eye(len(r_matrix[0]))
-        options = {} if scalar is None else {"scalar": scalar}
-        return super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, **options)
-
-    def wald_test_terms(
-        self,
-        skip_single: bool = False,
-        extra_constraints: Any = None,
-        combine_terms: Any = None,
-        scalar: bool = True,
-    ) -> Any:
-        """A Wald test for each term of the formula and each spatial parameter.
-
-        Parameters
-        ----------
-        skip_single : bool
-            Leave out the terms that have one column.
-        extra_constraints : list of tuple, optional
-            Further tests, each a name and a constraint matrix.
-        combine_terms : list of str, optional
-            For each text, a joint test of all the terms whose names contain it.
-        scalar : bool
-            Give each statistic as a number.
-
-        Returns
-        -------
-        statsmodels.stats.contrast.WaldTestResults
-        """
-        check_flags(skip_single=skip_single, scalar=scalar)
-        names = self.model.data.param_names
-        term_of = {name: term for term, columns in self.model._terms.items() for name in columns}
-        positions: dict[str, list[int]] = {}
-        for position, name in enumerate(names):
-            positions.setdefault(term_of.get(name, name), []).append(position)
-        groups = [(term, at) for term, at in positions.items() if len(at) > 1 or not skip_single]
-        for part in combine_terms or []:
-            groups.append((part, [i for term, at in positions.items() if part in term for i in at]))
-        constraints = [(term, np.eye(len(names))[at]) for term, at in groups]
-        return LikelihoodModelResults.wald_test_terms(
-            self, True, constraints + list(extra_constraints or []), scalar=scalar
-        )
-
-    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
-        """Not available: use ``t_test``.
-
-        Parameters
-        ----------
-        *args, **kwargs
-            As in statsmodels.
-        """
-        raise NotImplementedError(
-            "t_test_pairwise needs statsmodels' own record of the formula, which does not cover "
-            "W() terms. Use t_test, as in t_test('g[T.b] = g[T.c]')."
-        )
 
     def remove_data(self) -> None:
         """Drop the data arrays. The estimates, ``summary`` and ``impacts`` keep working."""

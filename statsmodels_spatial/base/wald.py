@@ -1,10 +1,23 @@
-"""Linear constraints in a form whose Wald test does not depend on the parameters' units."""
+"""Wald tests that do not depend on the parameters' units."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from .._checks import warn
+from .._checks import (
+    check_flags,
+    warn,
+)
+from .._compat import (
+    Constraints,
+    linear_constraints,
+)
 from .._typing import Array
+from .model import SpatialModel
 
 _ROUNDING = 1e-14
 _ROUNDING_OF_SUMS = 1e-6
@@ -39,3 +52,97 @@ def whitened_constraints(
         )
     whiten = (axes[:, kept] / np.sqrt(variances[kept])).T
     return whiten @ rows / se, whiten @ values
+
+
+class WaldResults(LikelihoodModelResults):
+    """The joint tests of results."""
+
+    model: SpatialModel
+
+    def wald_test(
+        self,
+        r_matrix: Constraints,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = None,
+    ) -> ContrastResults:
+        """statsmodels' joint test of linear constraints, accurate whatever the parameters' units.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Text such as ``"x1 = 0, x2 = rho"``, the matrix R of R params = 0, or R and q.
+        cov_p, invcov : array_like, optional
+            Another covariance of the parameters, or the inverse of that of the constraints.
+        use_f : bool, optional
+            Use the F rather than the chi-squared distribution. The default is ``use_t``.
+        df_constraints : int, optional
+            The number of constraints, if not the rank of their covariance.
+        scalar : bool, optional
+            Give the statistic as a number. The default is that of the installed statsmodels.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        if invcov is None:
+            cov = np.asarray(self.cov_params() if cov_p is None else cov_p)
+            given = linear_constraints(r_matrix, self.model.data.param_names)
+            rank = vars(self).get("df_resid_inference") if cov_p is None else None
+            r_matrix = whitened_constraints(*given, cov, rank)
+            invcov = np.eye(len(r_matrix[0]))
+        options = {} if scalar is None else {"scalar": scalar}
+        return super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, **options)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """A Wald test for each term of the formula and each spatial parameter.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms that have one column.
+        extra_constraints : list of tuple, optional
+            Further tests, each a name and a constraint matrix.
+        combine_terms : list of str, optional
+            For each text, a joint test of all the terms whose names contain it.
+        scalar : bool
+            Give each statistic as a number.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+        """
+        check_flags(skip_single=skip_single, scalar=scalar)
+        names = self.model.data.param_names
+        term_of = {name: term for term, columns in self.model._terms.items() for name in columns}
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(names):
+            positions.setdefault(term_of.get(name, name), []).append(position)
+        groups = [(term, at) for term, at in positions.items() if len(at) > 1 or not skip_single]
+        for part in combine_terms or []:
+            groups.append((part, [i for term, at in positions.items() if part in term for i in at]))
+        constraints = [(term, np.eye(len(names))[at]) for term, at in groups]
+        return LikelihoodModelResults.wald_test_terms(
+            self, True, constraints + list(extra_constraints or []), scalar=scalar
+        )
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Not available: use ``t_test``.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels.
+        """
+        raise NotImplementedError(
+            "t_test_pairwise needs statsmodels' own record of the formula, which does not cover "
+            "W() terms. Use t_test, as in t_test('g[T.b] = g[T.c]')."
+        )
