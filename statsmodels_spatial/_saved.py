@@ -82,6 +82,7 @@ _PATHS = {
     "slx wrapper": "regression.slx.SLXResultsWrapper",
     "stacked cross-section layout": "data.stacked.LatentCrossSection",
     "stacked panel layout": "data.stacked_panel.StackedPanel",
+    "unbalanced panel layout": "data.stacked_panel.UnbalancedPanel",
     "student mixture": "estimation.mixture.StudentMixture",
     "summary": "output.tables.Summary",
     "table": "output.tables.Table",

@@ -1,5 +1,7 @@
 """PanelSLX against plm, statsmodels' regression with dummies, and dense versions."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -124,6 +126,35 @@ def test_impacts_average_over_the_rows(data):
         assert_allclose(found.total["x1"], effects.sum() / len(w))
 
 
+def test_impacts_by_variable_in_an_unbalanced_panel():
+    fit, w = model(HOLED, "y ~ x1 * x2 + W(I(x1**2))").fit(), row_weights(HOLED)
+    b, lagged = fit.params, fit.params.filter(like="W(").item()
+    for at, x2 in ((None, HOLED.x2), ({"x2": 2.0}, np.full(len(w), 2.0))):
+        effects = np.diag(b["x1"] + b["x1:x2"] * x2) + 2 * lagged * w * HOLED.x1.to_numpy()
+        found = fit.impacts(by="variable", at=at)
+        assert_allclose(found.direct["x1"], np.trace(effects) / len(w), rtol=1e-6)
+        assert_allclose(found.total["x1"], effects.sum() / len(w), rtol=1e-6)
+
+
+@pytest.mark.parametrize("effects", DUMMIES)
+def test_lr_test_in_an_unbalanced_panel(effects):
+    small, large = (
+        model(HOLED, effects=effects, durbin=durbin).fit(bias_correction=False)
+        for durbin in (False, True)
+    )
+    plain = smf.ols(FORMULA + DUMMIES[effects], HOLED).fit()
+    expected = with_dummies(HOLED, effects).fit().compare_lr_test(plain)
+    for restricted in (small, plain):
+        test = sms.lr_test(restricted, large)
+        assert_allclose([test.statistic, test.pvalue], expected[:2])
+
+
+def test_a_saved_unbalanced_panel_predicts_fewer_rows():
+    fit, rows = pickle.loads(pickle.dumps(model(HOLED).fit())), HOLED[HOLED.id % 3 > 0]
+    expected = with_dummies(HOLED, "entity").fit().predict(with_lags(rows))
+    assert_allclose(fit.predict(rows), expected)
+
+
 def test_coords_by_entity():
     built, reach = model(HOLED), {"bandwidth": 0.3}
     expected = built.fit(cov_type="HAC", cov_kwds={"coords": ["east", "north"], **reach}).bse
@@ -194,3 +225,8 @@ def test_two_groups_of_entities_that_never_meet():
     ours = model(data, effects="twoways", durbin=False).fit()
     theirs = smf.ols(FORMULA + DUMMIES["twoways"], data).fit()
     assert_allclose(ours.bse, theirs.bse[-2:])
+
+
+def test_one_row_of_an_unbalanced_panel_without_lags_is_predicted():
+    fit = model(HOLED, durbin=False).fit()
+    assert_allclose(fit.predict(HOLED[:1]), fit.predict()[:1])

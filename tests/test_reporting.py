@@ -2,10 +2,10 @@
 
 import pickle
 import re
+import shutil
+import subprocess
 
-import docx
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import statsmodels.api as sm
@@ -89,6 +89,24 @@ def test_a_separate_map(ids):
     assert "obs_ci_lower" in found._repr_html_() and "mean_se" in repr(found)
 
 
+def test_a_separate_map_does_not_take_the_exposure_of_the_fit():
+    family = FAMILIES["poisson"]
+    data, w = family.problem()
+    options = {"w": w, "ids": "id", "exposure": np.exp(data.x2 / 4)}
+    res = sms.SpatialPoisson.from_formula("y ~ x1", data, **options).fit()
+    new, other = data[:16].assign(id=range(16)), sms.lattice_weights(4, 4, ids=range(16))
+    with pytest.raises(ValueError, match="exposure of these rows is not known"):
+        res.predict(new, w=other)
+    rate = res.predict(new, w=other, which="rate")
+    assert_allclose(res.predict(new, w=other, exposure=3.0), 3 * rate)
+
+
+def test_predictions_display_as_tables(res):
+    if not res.model._specify().initial_periods:
+        found = res.get_prediction()
+        assert "mean_se" in found._repr_html_() and "0x" not in repr(found)
+
+
 def test_another_covariance():
     res = fits()[2]
     found = res.get_robustcov_results("cluster", groups=np.arange(49) % 25)
@@ -146,6 +164,50 @@ def test_rows_are_chosen_and_renamed():
             sms.compare(fits(), **options)
 
 
+def test_a_chosen_term_keeps_its_impacts_on_each_category():
+    res = FAMILIES["ordered"].fit()
+    found = sms.compare([res], terms={"x2": "Age"}).summary_frame().loc["total"]
+    assert list(found.index) == ["Age: 0", "Age: 1", "Age: 2"]
+    assert_allclose(found.iloc[:, 0], res.impacts().total.filter(like="x2"))
+
+
+def test_columns_that_differ_only_in_their_weights_say_so():
+    near = sms.knn_weights(np.random.default_rng(0).random((49, 2)), 5, ids=W.ids)
+    options = ({}, {"w_error": near}, {"weights": "HOVAL"})
+    found = [sms.SARAR.from_formula(FORMULA, DATA, w=W, ids="id", **o).fit() for o in options]
+    rows = {row[0]: row[1:] for row in sms.compare(found).summary().tables[0].data}
+    assert rows["Error weights"] == ["", "5 nearest", ""]
+    assert rows["Obs. weights"] == ["", "", "HOVAL"]
+    data, w = FAMILIES["panel_lag"].problem()
+    near = sms.knn_weights(np.random.default_rng(0).random((w.n, 2)), 5, ids=w.ids)
+    changing = FAMILIES["panel_lag"].build(data, {t: w if t > 2 else near for t in set(data.t)})
+    assert "by period" in str(sms.compare([changing.fit()], impacts=False))
+
+
+def test_a_table_without_facts_ends_with_its_last_estimate():
+    table = sms.compare(fits(), terms=["INC"], facts=[], impacts=False)
+    assert len(table.summary().tables[0].data) == 3
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_seven_models_with_greek_names_compile_and_fit_the_page(tmp_path):
+    names = ("panel_slx", "panel_lag", "panel_sarar", "panel_sarar_gmm", "dynamic_gmm")
+    panels = [FAMILIES[name].fit() for name in (*names, "dynamic_qml", "panel_gmm")]
+    greek = sms.compare(fits(), terms={"rho": "ρ", "lambda": "λ", "INC": "Δ income ≥ −5 & $_%"})
+    tables = [sms.compare(panels), sms.compare([*fits(), *fits()[2:4]]), greek]
+    body = r"\newpage".join(table.as_latex() for table in tables)
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "t.tex").write_text(start + body + r"\end{document}", encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "t.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    assert b"Overfull" not in done.stdout
+
+
+def test_a_table_that_cannot_fit_a_page_warns():
+    with pytest.warns(sms.SpatialWarning, match="too large for the page"):
+        sms.compare(3 * list(fits())).as_latex()
+
+
 def test_facts_and_long_run_impacts():
     static, dynamic = (FAMILIES[name].fit() for name in ("panel_sarar", "dynamic_qml"))
     table = sms.compare({"a": static, "b": dynamic}, horizon="long")
@@ -168,6 +230,7 @@ def test_impacts_that_repeat_coefficients_are_left_out():
 
 
 def test_office_files_keep_text_as_text(tmp_path):
+    docx, openpyxl = map(pytest.importorskip, ("docx", "openpyxl"))
     lag = fits()[2]
     table = sms.compare({"=1+1": lag, "007\x01": lag}, terms={"INC": "=A1", "rho": "<w:b/>"})
     table.to_excel(tmp_path / "t.xlsx")

@@ -52,7 +52,7 @@ class LinearCrossSection(SpatialModel):
         if self._root_weights is None:
             return None
         root = np.full(len(rows.exog), np.nan)
-        if not (rows.joint and rows.joint.is_separate):
+        if not rows.is_separate:
             root[: self.w.n] = self._root_weights
         if exog is not None and self._weights_column is not None:
             table = self._columns.new_table(exog, True)
@@ -155,8 +155,7 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         rows = self._rows_to_predict(exog, transform, which, ids, w)
         operators = model._operators_on(rows.joint, w_error)
         root = model._root_weights_on(rows, exog)
-        is_separate = rows.joint is not None and rows.joint.is_separate
-        endog = np.empty(0) if is_separate else self._trusted_endog
+        endog = np.empty(0) if rows.is_separate else self._trusted_endog
         regions = Regions(rows.exog, endog, operators, rows.wanted, root)
         predictor = _predictor(which, regions, self.params)
         predictor.warn_if_inadmissible()

@@ -15,6 +15,7 @@ from .._compat import unwrap
 from .._typing import Array
 from ..data.layout import Layout
 from ..data.observation_weights import weighted
+from ..data.stacked_panel import StackedPanel
 from ..postestimation.impacts import Impacts
 from .cross_section import LinearCrossSection
 from .model import SpatialModel
@@ -83,10 +84,17 @@ class ModelView:
         assert self.spec.layout is not None, "only a spatial model has one"
         return self.spec.layout
 
-    @property
-    def weights_kind(self) -> str:
-        """How the weights were made, such as "queen contiguity"."""
-        return self.layout.weights._kind
+    def weights_kinds(self) -> dict[str, str]:
+        """How each of the weights that the model uses was made, such as "queen contiguity"."""
+        spec, kinds = self.spec, {}
+        if spec.terms or spec.spatial_lags:
+            changes = isinstance(self.layout, StackedPanel) and self.layout.changes
+            kinds["Weights"] = "by period" if changes else self.layout.weights._kind
+        if spec.error and spec.error.weights is not self.layout.weights:
+            kinds["Error weights"] = spec.error.weights._kind
+        if self.root_weights is not None:
+            kinds["Obs. weights"] = getattr(self._model, "_weights_column", None) or "given"
+        return kinds
 
     def require(
         self,

@@ -177,6 +177,11 @@ class NewRows:
         """The caller's index for the wanted rows, if they came with one."""
         return None if self.index.name == NO_INDEX else self.index
 
+    @property
+    def is_separate(self) -> bool:
+        """Whether the rows are those of another map, with none of the fit's regions."""
+        return self.joint is not None and self.joint.is_separate
+
     def labelled(self, values: Array) -> Array | pd.Series:
         return values if self.labels is None else pd.Series(values, self.labels)
 

@@ -166,11 +166,24 @@ class StackedPanel(Stacked, Panel):
         new._check_cells(None if self._keeps_gaps else remedy)
         return new
 
+    def for_new_rows(self, table: pd.DataFrame) -> Self:
+        new = super().for_new_rows(table)
+        if new is not self:
+            vars(new).pop("_stacked", None)
+        return new
+
     def outside_names(self) -> str:
         """The first few cells outside the rows, for a message."""
         cells, first = self._stacked, len(self.rows)
         pairs = self._full.ids[cells.units[first:]], self.periods[cells.periods[first:]]
         return some(pd.MultiIndex.from_arrays(pairs))
+
+
+class UnbalancedPanel(StackedPanel):
+    """For a model without rho, which need not be told how absent entities would bias it."""
+
+    def report(self, dropped: str) -> None:
+        Panel.report(self, dropped)
 
 
 def _cut(weights: Weights, kept: Array) -> Sparse:

@@ -122,7 +122,7 @@ class SpatialPoissonResults(DiscreteResults):
             frame = column_values(name, given[name] if name in passed else default, table)
             if frame is not None:
                 values[name] = checked_column(name, frame, rows.index)
-            elif model.endog is None or rows.wanted.max() >= model.nobs:
+            elif model.endog is None or rows.is_separate or rows.wanted.max() >= model.nobs:
                 raise ValueError(f"The {name} of these rows is not known. Pass it as {name}=.")
             else:
                 values[name] = getattr(model, name)[rows.wanted]

@@ -102,6 +102,12 @@ class LatentPrediction(Saved):
         values = np.concatenate(parts, axis=-1).reshape(len(self.predicted_mean), -1)
         return pd.DataFrame(values, self.row_labels, titles)
 
+    def __repr__(self) -> str:
+        return repr(self.summary_frame())
+
+    def _repr_html_(self) -> str | None:
+        return self.summary_frame()._repr_html_()
+
 
 class ResponsePrediction(LatentPrediction):
     """That of a censored response or a count, whose own range can be given too."""

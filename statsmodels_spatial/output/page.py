@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 
+from .._checks import warn
 from .tables import latex_text
 
 # In points, for a document in 10-point type: the width of a digit, and the height of a row.
@@ -12,8 +13,9 @@ _SIZES = {
     "small": (4.65, 11.0),
     "footnotesize": (4.25, 9.5),
     "scriptsize": (4.0, 8.0),
-    "tiny": (3.4, 6.0),
+    "tiny": (3.45, 6.0),
 }
+_WIDTHS = dict.fromkeys(".,il", 0.6) | dict.fromkeys("()frst ", 0.8) | dict.fromkeys("-mw", 1.55)
 _PAGE_WIDTH, _PAGE_HEIGHT = 340, 520
 _LABEL_LENGTH, _CELL_LENGTH = 18, 9
 _STARRED = re.compile(r"(-?[\d.]+(?:e[-+]\d+)?)(\**)")
@@ -22,12 +24,19 @@ _STARRED = re.compile(r"(-?[\d.]+(?:e[-+]\d+)?)(\**)")
 def latex_page(rows: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
     """The first row and column are labels; a row of empty cells is a gap. It needs booktabs."""
     cells = [[[text] for text in row] for row in rows]
-    if _layout(cells)[0] != "normalsize":
+    layout = _layout(cells)
+    if layout is None or layout[0] != "normalsize":
         cells = [
             [_wrapped(text, _CELL_LENGTH if j else _LABEL_LENGTH) for j, text in enumerate(row)]
             for row in rows
         ]
-    size, gap = _layout(cells)
+        layout = _layout(cells)
+    if layout is None:
+        warn(
+            "The table is too large for the page of an article, even in the smallest type. Show "
+            "fewer models, or fewer rows with terms= or impacts=False."
+        )
+    size, gap = layout or ("tiny", 1)
     lines = []
     for i, row in enumerate(cells):
         shown = [_cell(parts, "r" if j else "l", i > 0 and j > 0) for j, parts in enumerate(row)]
@@ -60,22 +69,19 @@ def _wrapped(text: str, length: int) -> list[str]:
 
 def _width(line: str) -> float:
     """In digits."""
-    return sum(
-        0.6 if character in ".,()*-il " else 1.05 if character.isalpha() else 1
-        for character in line
-    )
+    return sum(_WIDTHS.get(character, 1.5 if character.isupper() else 1) for character in line)
 
 
-def _layout(cells: list[list[list[str]]]) -> tuple[str, int]:
-    """The size of the type, and half the gap between columns."""
+def _layout(cells: list[list[list[str]]]) -> tuple[str, int] | None:
+    """The size of the type, and half the gap between columns; None if no size fits."""
     columns = list(zip(*cells, strict=True))
     digits = sum(max(_width(line) for cell in column for line in cell) for column in columns)
     lines = sum(max(map(len, row)) if any(map(any, row)) else 0.5 for row in cells)
     for size, (digit, height) in _SIZES.items():
         gap = (_PAGE_WIDTH - digits * digit) / (2 * len(columns) - 2)
-        if gap >= 2 and lines * height <= _PAGE_HEIGHT:
+        if gap >= (1 if size == "tiny" else 2) and lines * height <= _PAGE_HEIGHT:
             return size, min(int(gap), 6)
-    return "tiny", 2
+    return None
 
 
 def _cell(lines: list[str], side: str, is_value: bool) -> str:

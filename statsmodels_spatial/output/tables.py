@@ -18,8 +18,15 @@ from .._saved import Saved
 _TableState: TypeAlias = tuple[list[list[str]], list[str], str, tuple[int, ...]]
 
 WIDTH = 78
+_MATH_NAMES = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega leq geq neq"
+)
+# pdflatex stops at these characters.
+_MATH = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ≤≥≠", _MATH_NAMES.split(), strict=True))
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
+    | {character: f"$\\{name}$" for character, name in _MATH.items()}
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -30,6 +37,7 @@ _LATEX = str.maketrans(
         "[": "{[}",
         "*": "{*}",
         "\n": " ",
+        "\N{MINUS SIGN}": "$-$",
     }
 )
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?\**|-")

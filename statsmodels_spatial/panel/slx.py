@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
 from scipy.linalg import solve_triangular
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
@@ -18,6 +17,9 @@ from .._typing import Array
 from ..base.gaussian import NORMAL
 from ..base.specification import Specification
 from ..data.panel_layout import Panel
+from ..data.source import Source
+from ..data.stacked import stack_of
+from ..data.stacked_panel import UnbalancedPanel
 from ..estimation.clusters import Clusters
 from ..estimation.covariance import Clustered, Covariance, DriscollKraay, Nonrobust
 from ..estimation.estimate import Estimate
@@ -25,8 +27,6 @@ from ..estimation.hac import variance_root
 from ..estimation.likelihood import Likelihood
 from ..linalg.operator import Operator
 from ..linalg.projection import residuals
-from ..postestimation.request import At, ImpactsRequest
-from ..weights.core import Weights
 from .conley import PanelHAC
 from .first_step import basis_of_part
 from .model import PanelModel
@@ -105,6 +105,18 @@ class PanelSLX(PanelModel, LikelihoodModel):
             raise ValueError("PanelSLX has no parameters without regressors. Add one.")
         self._corrected = bool(self._absorbed)
 
+    def _lay_out(
+        self,
+        source: Source,
+        w: object,
+        entity: object,
+        time: object,
+        standardize: str | None,
+        missing: str,
+    ) -> Panel:
+        kind = UnbalancedPanel if missing == "absent" and not isinstance(w, Mapping) else Panel
+        return kind(source, w, entity, time, standardize, missing)
+
     def _check_sample(self) -> None:
         if not self._layout.is_balanced:
             self._fixed.check_regressors(self._grid[..., :-1], self.exog_names)
@@ -125,22 +137,8 @@ class PanelSLX(PanelModel, LikelihoodModel):
     @cached_property
     def _operator(self) -> Operator:
         """In an unbalanced panel it links the rows, so that impacts are averages over them."""
-        layout = self._layout
-        if layout.is_balanced:
-            return super()._operator
-        cells = np.flatnonzero(layout.present)
-        matrix = sparse.block_diag(layout.period_matrices(), format="csr")[cells][:, cells]
-        return Operator.of(Weights._unchecked(sparse.csr_array(matrix), None, None))
-
-    def _requested_impacts(self, by: str | None, at: At | None) -> ImpactsRequest:
-        request = super()._requested_impacts(by, at)
-        is_plain = all(map(request.record.is_plain, request.record.variables))
-        if request.by_variable and not (is_plain or self._layout.is_balanced):
-            raise ValueError(
-                "In an unbalanced panel PanelSLX gives impacts by variable only if each variable "
-                "enters as it is. Use by='column', and t_test for a combination of coefficients."
-            )
-        return request
+        stacked = stack_of(self._layout)
+        return Operator.of(stacked.stack) if stacked else super()._operator
 
     def _new_layout(self, table: pd.DataFrame) -> Panel:
         """Without spatial lags a row needs no others."""

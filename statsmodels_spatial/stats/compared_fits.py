@@ -70,9 +70,11 @@ class ComparedFits:
         """For each block and column, the terms of all models, with a column for each model."""
         labels, joined = self._row_names(terms), {}
         for block, frames in self._blocks.items():
-            shown = [term for term in labels if any(term in part.index for part in frames.values())]
-            if terms is None and block != "params":
-                shown = list(dict.fromkeys(t for part in frames.values() for t in part.index))
+            present = list(dict.fromkeys(t for part in frames.values() for t in part.index))
+            shown = [term for term in labels if term in present]
+            if block != "params":
+                labels = _with_categories(labels, present)
+                shown = present if terms is None else [term for term in labels if term in present]
             for end in COLUMNS if shown else ():
                 columns = pd.DataFrame({name: part[end] for name, part in frames.items()})
                 columns = columns.reindex(index=shown, columns=list(self._fits))
@@ -98,6 +100,16 @@ class ComparedFits:
         return [[label, *(facts.get(label, "") for facts in found)] for label in labels]
 
 
+def _with_categories(labels: Mapping[str, str], rows: Sequence[str]) -> dict[str, str]:
+    """An ordered response has the impacts "x: low" and "x: high", which go where "x" does."""
+    found = {}
+    for term, label in labels.items():
+        found[term] = label
+        parts = [row for row in rows if row.startswith(f"{term}: ") and row not in labels]
+        found |= {row: label + row.removeprefix(term) for row in parts}
+    return found
+
+
 def _facts(fit: FitView, fact: str) -> dict[str, str]:
     spec = fit.spec
     if fact == "effects":
@@ -105,8 +117,7 @@ def _facts(fit: FitView, fact: str) -> dict[str, str]:
     if fact == "covariance":
         return {"Covariance": fit.cov_type}
     if fact == "weights":
-        is_spatial = spec.terms or spec.spatial_lags
-        return {"Weights": fit.weights_kind} if is_spatial else {}
+        return fit.weights_kinds()
     return fit.r_squared()
 
 

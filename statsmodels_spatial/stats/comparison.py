@@ -88,7 +88,7 @@ class Comparison(Summarizable):
             if values.notna().any():
                 shown = ("" if np.isnan(value) else f"{value:.{decimals}f}" for value in values)
                 rows.append([_FIT_LABELS[name], *shown])
-        return rows
+        return rows if any(rows[-1]) else rows[:-1]
 
     def _footnotes(self) -> list[str]:
         legend = "Standard errors in parentheses."

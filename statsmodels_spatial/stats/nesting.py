@@ -6,6 +6,7 @@ import pandas as pd
 from .._checks import some, warn
 from .._typing import Array
 from ..base.view import FitView
+from ..data.fixed_effects import FixedEffects
 from ..data.regressors import is_constant
 from ..linalg.projection import basis_of, outside
 from ..weights.ids import as_labels, permutation_of
@@ -22,6 +23,9 @@ def _within(fit: FitView, columns: Array) -> Array:
     panel = fit.spec.panel
     if fit.spec.gaps:
         left = fit.spec.gaps.within(columns)
+    elif panel and panel.fixed and not panel.layout.is_balanced:
+        layout, fixed = panel.layout, FixedEffects.on(panel.layout, panel.effects)
+        left = layout.from_grid(fixed.remove(layout.to_grid(columns, 0.0)))
     elif panel and panel.fixed:
         left = np.concatenate(panel.fixed.remove(panel.fitted_grid(columns)))
     else:
@@ -119,8 +123,8 @@ def _has_dummies_for(small: FitView, large: FitView, rank_within: int) -> bool:
     panel = large.spec.panel
     if not (panel and panel.fixed) or small.spec.panel or small.spec.terms:
         return False
-    count = panel.fixed.count(panel.layout.n_periods, panel.layout.n_entities)
-    return small.size - rank_within == count
+    layout, fixed = panel.layout, FixedEffects.on(panel.layout, panel.effects)
+    return small.size - rank_within == fixed.count(layout.n_periods, layout.n_entities)
 
 
 def _check_spatial_terms(small: FitView, large: FitView, rows: Array) -> None:
