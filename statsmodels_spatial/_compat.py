@@ -69,6 +69,14 @@ def replace_endog(model: Model, endog: Array) -> None:
     model.endog = model.data.endog
 
 
+def replace_exog(model: Model, exog: Array) -> None:
+    """Give ``model`` other values of the same regressors."""
+    old = model.data.orig_exog
+    is_frame = isinstance(old, pd.DataFrame)
+    model.data.orig_exog = pd.DataFrame(exog, old.index, old.columns) if is_frame else exog
+    model.exog = model.data.exog = exog
+
+
 def register_row_data(owner: Model | Results, *names: str) -> None:
     """Have ``remove_data`` clear the attributes ``names`` of a model or of results."""
     for name in names:

@@ -75,6 +75,41 @@ class AdjustedScore:
         _, beta, scale, _ = self.at(theta)
         return np.append(beta, theta), scale
 
+    def _equations(self, values):
+        """Each is a quadratic form in (y, 1). ``values`` has b, rho, lambda and the scale."""
+        (n, k), w, identity = self.x.shape, self.w, np.eye(len(self.y))
+        a, b = identity - values[k] * w, identity - values[k + 1] * w
+        nuisance = b @ np.column_stack([a @ self.selected, self.dummies])
+        inverse, one = np.linalg.pinv(nuisance, 1e-10), np.eye(n + 1)[n]
+        q, errors = identity - nuisance @ inverse, b @ np.column_stack([a, -self.x @ values[:k]])
+        y = np.eye(n, n + 1) - self.selected @ inverse[: self.selected.shape[1]] @ errors
+        e, forms = q @ errors, (b @ w @ np.linalg.inv(b @ a), w @ np.linalg.inv(b), identity)
+        found = [np.outer(one, column @ e) for column in (b @ self.x).T]
+        for slope, form in zip((b @ w @ y, forms[1] @ e, e), forms, strict=True):
+            found.append(slope.T @ e - values[-1] * np.trace(q @ form) * np.outer(one, one))
+        return np.array([form + form.T for form in found]) / 2
+
+    def sarar_covariance(self, params, scale):
+        """The sandwich of those equations, from the exact moments of a normal response.
+
+        The square of the response's mean is estimated without the bias that the dummies' error
+        would give it.
+        """
+        k, count, identity = self.x.shape[1], self.dummies.shape[1], np.eye(len(self.y))
+        a, b = identity - params[k] * self.w, identity - params[k + 1] * self.w
+        nuisance = b @ np.column_stack([self.dummies, a @ self.selected])
+        effects = self.dummies @ np.linalg.pinv(nuisance, 1e-10)[:count]
+        trend = self.x @ params[:k] + effects @ b @ (a @ self.y - self.x @ params[:k])
+        mean = np.append(np.linalg.solve(a, trend), 1)
+        roots = np.linalg.inv(b @ a), np.linalg.solve(a, effects)
+        cov, error = (np.pad(scale * root @ root.T, (0, 1)) for root in roots)
+        square, point = np.outer(mean, mean) - error, np.append(params, scale)
+        steps, forms = 1e-5 * np.eye(len(point)), self._equations(point)
+        slopes = [(self._equations(point + h) - self._equations(point - h)) / 2e-5 for h in steps]
+        bread = np.linalg.inv(np.tensordot(slopes, cov + square).T)
+        variance = np.einsum("aij,bji->ab", forms @ cov, forms @ (2 * cov + 4 * square))
+        return (bread @ variance @ bread.T)[:-1, :-1]
+
 
 def row_standardized(matrix):
     sums = matrix.sum(axis=1, keepdims=True)

@@ -59,6 +59,20 @@ def fitted(model, formula=FORMULA, fit=None, **options):
     return build(model, formula, **options).fit(**fit or {})
 
 
+def with_gaps(model, missing, holes=(), changing=False, keeps_data=True):
+    """Each column in ``holes`` has unknown values. Unless that is just y, a row is lacking too."""
+    is_panel = "Panel" in model.__name__
+    data, keys = (panel(), KEYS) if is_panel else (cross(), {"ids": "id"})
+    data = data.copy() if holes == ["y"] else data.iloc[1:].copy()
+    for at, name in enumerate(holes):
+        data.loc[data.index[at::13], name] = np.nan
+    w = {t: weights(3 + t % 2) for t in range(1, LAST + 2)} if changing else weights()
+    res = model.from_formula(FORMULA, data, w=w, **keys, missing=missing).fit()
+    if not keeps_data:
+        res.remove_data()
+    return res
+
+
 def without_data(*args, **options):
     res = fitted(*args, **options)
     res.remove_data()
@@ -132,6 +146,15 @@ RESULTS = {
         effects="random",
         error_structure="kkp",
         fit={"cov_type": "driscoll-kraay", "maxlags": 1, "use_t": True},
+    ),
+    "lag_latent": partial(with_gaps, Lag, "latent", ["y"]),
+    "error_latent_regressors": partial(with_gaps, sms.SpatialError, "latent", ["y", "x2"]),
+    "lag_latent_no_data": partial(with_gaps, Lag, "latent", ["y", "x2"], keeps_data=False),
+    "panel_latent": partial(with_gaps, sms.PanelLag, "latent", ["y", "x2"]),
+    "panel_absent": partial(with_gaps, sms.PanelSARAR, "absent"),
+    "panel_changing": partial(with_gaps, sms.PanelError, "absent", changing=True),
+    "panel_changing_no_data": partial(
+        with_gaps, sms.PanelLag, "latent", ["y"], changing=True, keeps_data=False
     ),
     "panel_gmm_full": partial(fitted, sms.PanelErrorGMM, effects="random", fit={"moments": "full"}),
     "dynamic_system": partial(
@@ -224,6 +247,7 @@ def questions(item, data, future):
         "hac": lambda: model.fit(cov_type="HAC", cov_kwds=hac).bse,
         "hac_kernel": lambda: model.fit(cov_type="HAC", cov_kwds={"weights": kernel()}).bse,
         "predict_by_index": lambda: item.predict(new.drop(columns=["id", "t"])),
+        "predict_missing": lambda: item.predict_missing(),
         "labels": lambda: item.predict().index,
         "other_weights": lambda: sms.moran_quadrants(item, weights(6)).lag,
         "without_data": lambda: (item.remove_data(), item.summary())[1],

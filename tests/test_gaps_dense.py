@@ -123,6 +123,28 @@ def test_unknown_regressors_and_lacking_regions_solve_the_adjusted_score(model, 
     assert results.nobs == results.resid.count() == np.isfinite(x.sum(axis=1) + data["y"]).sum()
 
 
+@pytest.mark.parametrize("how", ["formula", "durbin", "arrays"])
+def test_only_an_unknown_value_that_is_lagged_costs_the_neighbours_their_equations(how):
+    matrix = delaunay(120)
+    data = with_holes(sms.simulate(matrix, TRUTH, rng=3), y=0.1, x2=0.2)
+    data.loc[7, "x1"] = np.nan
+    given, weights = data.sample(frac=1, random_state=0), labelled(matrix)
+    options = {"missing": "latent"} | ({} if how == "formula" else {"durbin": ["x1"]})
+    if how == "arrays":
+        y, ids = given["y"].to_numpy(), given["id"].to_numpy()
+        model = sms.SpatialLag(y, design(given), weights, ids=ids, **options)
+    else:
+        formula = FORMULA + " + W(x1)" * (how == "formula")
+        model = sms.SpatialLag.from_formula(formula, given, weights, ids="id", **options)
+    results, w = model.fit(), dense.row_standardized(matrix.toarray())
+    x = np.column_stack([design(data), sparse.csr_array(w) @ data["x1"].to_numpy()])
+    score = dense.AdjustedScore(data["y"].to_numpy(), x, w, x[:, :0], [True, False])
+    assert_allclose(results.params, score.fit([0.4])[0], atol=2e-6)
+    assert results.nobs == np.isfinite(x.sum(axis=1) + data["y"]).sum()
+    beside = (np.isnan(x[:, 3]) & data["x2"].notna()).sum()
+    assert f"unknown regressors includes {beside} rows" in str(results.summary())
+
+
 def panel(effects, n=24, periods=4, scale=1.0):
     matrix = delaunay(n)
     return sms.simulate(matrix, TRUTH, periods=periods, effects=effects, scale=scale, rng=4), matrix
@@ -215,6 +237,21 @@ def test_the_covariance_allows_for_the_error_of_the_effects():
     slope[2, 2] += np.trace(q @ g @ g) + shared
     bread = np.linalg.inv(slope)
     assert_allclose(results.cov_params(), bread @ variance @ bread, rtol=1e-7)
+
+
+@pytest.mark.parametrize("kind", ["absent", "responses", "regressors"])
+def test_the_covariance_of_sarar_is_the_sandwich_of_its_equations(kind):
+    data, matrix = panel("twoways")
+    if kind == "absent":
+        data = data.sample(frac=0.9, random_state=1)
+    else:
+        data = with_holes(data, y=0.1, x2=0.05 * (kind == "regressors"))
+    options = {"effects": "twoways", "missing": "absent" if kind == "absent" else "latent"}
+    results = sms.PanelSARAR.from_formula(FORMULA, data, labelled(matrix), **KEYS, **options).fit()
+    w = dense.stacked(data, lambda t: matrix.toarray())
+    score = panel_score(sms.PanelSARAR, data, w, "twoways")
+    expected = score.sarar_covariance(results.params.to_numpy(), results.scale)
+    assert_allclose(results.cov_params(), expected, rtol=1e-5, atol=1e-8)
 
 
 @pytest.mark.parametrize("corrected", [True, False])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import statsmodels_spatial.api as sms
 
@@ -106,6 +107,16 @@ def test_introspection_does_not_raise(kind):
         if removed:
             results.remove_data()
         assert inspect.getmembers(results) and inspect.getmembers(results.model)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_remove_data_leaves_no_value_of_the_data(kind):
+    data, results = problem(kind)[0], build(kind, formula=FORMULA + " + W(x2)").fit()
+    inspect.getmembers(results)  # fills every cache
+    rows = pd.concat([data["y"], data["x1"], data["x2"], results.resid]).dropna()
+    results.remove_data()
+    saved = pickle.dumps(results)
+    assert not any(value.tobytes() in saved for value in rows.to_numpy())
 
 
 def test_a_map_of_the_residuals_leaves_out_the_incomplete_regions():
@@ -238,6 +249,36 @@ def test_other_covariances_are_near_those_of_the_balanced_panel(cov_type):
     assert_allclose(model.fit(cov_type=cov_type).bse, whole.bse, rtol=0.05)
 
 
+@pytest.mark.parametrize("kind", ["responses", "panel responses"])
+def test_clusters_without_a_complete_row_are_not_counted(kind):
+    data = problem(kind)[0]
+    data["state"] = data["id"].str[1:].astype(int) // 2
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": "state"}, "use_t": True}
+    model = build(kind, data=data.assign(y=data["y"].where(data["state"] < 12)))
+    with pytest.warns(sms.SpatialWarning, match="Only 12 of the 30 clusters"):
+        results = model.fit(**options)
+    assert "allow for 12 clusters" in str(results.summary())
+    assert_allclose(results.pvalues, 2 * stats.t.sf(results.tvalues.abs(), 11))
+    alone = data.assign(state=data["state"].where(data["y"].isna(), -1))
+    with pytest.raises(ValueError, match="complete rows are in one cluster"):
+        build(kind, data=alone).fit(**options)
+
+
+@pytest.mark.parametrize("name", ["Lag", "Error"])
+def test_a_period_without_responses_leaves_the_other_effects_known(name):
+    data = problem("panel changing")[0]
+    earlier = data[data["t"] < 4]
+    found, expected = (
+        build("panel responses", name, data=rows, effects="twoways").fit()
+        for rows in (data.assign(y=earlier["y"]), earlier)
+    )
+    assert_allclose(found.entity_effects, expected.entity_effects, atol=1e-5)
+    assert_allclose(found.time_effects, [*expected.time_effects, np.nan], atol=1e-5)
+    assert_allclose(found.predict(earlier), expected.predict(), atol=1e-5)
+    assert_allclose(found.rsquared_within, expected.rsquared_within, atol=1e-5)
+    assert "nan" not in str(found.summary()).split()
+
+
 def test_unknown_regressors_are_needed_for_predictions_of_the_map():
     results, full = fitted("regressors"), sms.simulate(W, TRUTH, scale=0.3, rng=1)
     for ask in (results.predict, results.get_prediction, lambda: results.reduced_form):
@@ -273,6 +314,31 @@ def test_formulas_and_arrays_see_the_same_gaps():
     )
 
 
+def _halved(x):
+    return x / 2
+
+
+@pytest.mark.parametrize("terms", ["C(g, Sum) + W(g)", "_halved(x1) + W(W(_halved(x1)))"])
+@pytest.mark.parametrize("kind", ["responses", "panel responses"])
+def test_a_row_that_lacks_a_control_keeps_its_place_in_the_lags(kind, terms):
+    whole = problem(kind)[0].assign(g=lambda d: np.where(d["x1"] > 0, "a", "b"))
+    data = whole.assign(x2=whole["x2"].mask(whole.index % 11 == 0))
+    results = build(kind, formula=f"y ~ x2 + {terms}", data=data).fit()
+    expected = build(kind, formula=f"y ~ x2 + {terms}", data=whole).data.orig_exog
+    assert_allclose(results.model.exog, expected[data["x2"].notna()])
+    assert_allclose(results.trend, results.predict(whole, which="trend")[data["x2"].notna()])
+    assert len(results.impacts(by="column").total) == 2
+    assert sms.lr_test(build(kind, formula="y ~ x2", data=data).fit(), results).df == 2
+
+
+def test_a_category_that_only_an_incomplete_row_has_is_unknown_to_its_neighbours():
+    data = problem("responses")[0].assign(g=lambda d: np.where(d["x1"] > 0, "a", "b"))
+    data.loc[10, "x2"], formula = np.nan, "y ~ x2 + W(g)"
+    rare, lost = (data.assign(g=data["g"].mask(data.index == 10, v)) for v in ("c", np.nan))
+    found, expected = (build("responses", formula=formula, data=d).fit() for d in (rare, lost))
+    assert_allclose(found.params, expected.params)
+
+
 def test_regressors_made_from_the_response_are_noticed_beside_gaps():
     whole, data = sms.simulate(W, TRUTH, scale=0.3, rng=1), problem("responses")[0]
     data["nearby"] = W.lag(whole["y"].to_numpy(), ids=False)
@@ -290,6 +356,15 @@ def test_complete_data_gives_the_ordinary_fit():
     plain = build("responses", data=data, missing="raise").fit()
     assert str(found.summary()) == str(plain.summary())
     assert found.predict_missing().empty
+
+
+@pytest.mark.parametrize(
+    ("kind", "missing"),
+    [("responses", "drop"), ("panel responses", "drop"), ("panel responses", "absent")],
+)
+def test_responses_that_were_left_out_are_not_predicted(kind, missing):
+    with pytest.raises(ValueError, match="left rows of the data out.*missing='latent'"):
+        build(kind, missing=missing).fit().predict_missing()
 
 
 def test_periods_may_have_weights_of_their_own_units_and_spelling():

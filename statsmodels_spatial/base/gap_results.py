@@ -40,6 +40,11 @@ class ResultsWithMissing(GaussianResults):
         check_alpha(alpha)
         model = self.model
         rows = np.flatnonzero(np.isnan(still_there(model.endog)))
+        if model._outside_endog is None and len(model.endog) < (model._layout.n_given or 0):
+            raise ValueError(
+                "This fit has left rows of the data out, so it cannot predict their responses. "
+                "Fit the model with missing='latent'."
+            )
         mean, se = np.full((2, len(rows)), np.nan)
         if model._gaps and model._nuisance.responses.size:
             known = np.isin(rows, model._nuisance.responses)
@@ -113,6 +118,11 @@ class GapResults(ResultsWithMissing):
             notes.append(
                 "Regions with unknown values stay on the map. That assumes that whether a value "
                 "is missing does not depend on the response that it belongs to."
+            )
+        if self._gaps.no_lags:
+            notes.append(
+                f"The count of unknown regressors includes {counted(self._gaps.no_lags, 'row')} "
+                "whose W() or Durbin terms need a value that is unknown in a neighbour."
             )
         if self.model._corrected and not self._gaps.is_marginal:
             notes.append(

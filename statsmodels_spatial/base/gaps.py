@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import NotAvailableError, counted, some, still_there
-from .._compat import register_row_data
+from .._compat import register_row_data, replace_exog
 from .._saved import Saved
 from .._typing import Array, Sparse
 from ..data import regressors
-from ..data.design_matrix import incomplete_error
+from ..data.design_matrix import DesignMatrix, incomplete_error
+from ..data.known_lags import known_lags
 from ..data.layout import Layout
 from ..data.source import Source, Variables
 from ..data.stacked import Stacked, stack_of
@@ -42,6 +43,7 @@ class Gaps(Saved):
     rank: int  # of the nuisance columns
     is_marginal: bool  # whether the adjusted score is the gradient of a likelihood
     pattern: int  # tells samples with other gaps apart
+    no_lags: int = 0  # of ``no_regressors``, those that lack only a neighbour's value
 
     @property
     def is_latent(self) -> bool:
@@ -54,6 +56,8 @@ class GapModel(GaussianModel):
     _missing_options: ClassVar[tuple[str, ...]] = (*GaussianModel._missing_options, "latent")
     _gaps: Gaps | None = None
     _outside_endog: Array | None = None  # the responses of the cells outside the rows
+    _outside_known: Array | None = None  # which of those cells have all that is lagged
+    _exog_of_rows: Array | None = None  # with the rows' mean in the place of those values
     _corrected = True  # for the estimation of the nuisance
 
     def _complete_rows(
@@ -68,6 +72,27 @@ class GapModel(GaussianModel):
         found = super()._complete_rows(source, layout, missing, extras)
         self._outside_endog = np.append(responses, np.nan)[layout.outside_rows]
         return found
+
+    def _prepare(
+        self,
+        source: Source,
+        layout: Layout,
+        durbin: object,
+        missing: str,
+        extras: Mapping[str, object] | None = None,
+    ) -> Variables:
+        variables = super()._prepare(source, layout, durbin, missing, extras)
+        if found := known_lags(self._columns, self._terms, source.variables):
+            self._exog_of_rows, self._outside_known = self.exog, found.is_known
+            replace_exog(self, found.exog)
+        return variables
+
+    @property
+    def _columns(self) -> DesignMatrix:
+        """Its values must be those that the formula gives again from the rows alone."""
+        if self._exog_of_rows is None:
+            return super()._columns
+        return replace(super()._columns, values=self._exog_of_rows)
 
     @property
     def _stacked(self) -> Stacked:
@@ -95,9 +120,9 @@ class GapModel(GaussianModel):
 
     @cached_property
     def _no_regressors(self) -> Array:
-        """By cell. A row's regressors are unknown too if their lags reach outside the rows."""
+        """By cell. A row's regressors are unknown too if their lags reach an unknown value."""
         layout = self._stacked
-        beside = layout.beside_outside(self._lag_depth)
+        beside = layout.beside_outside(self._lag_depth, self._outside_known)
         return np.pad(beside, (0, layout.stack.n - len(beside)), constant_values=True)
 
     @property
@@ -114,7 +139,7 @@ class GapModel(GaussianModel):
         """The last step of a constructor."""
         if not self._has_gaps():
             return
-        register_row_data(self, "_outside_endog")
+        register_row_data(self, "_outside_endog", "_outside_known", "_exog_of_rows")
         endog, nuisance = self._cell_endog, self._nuisance
         states = np.isnan(endog) + 2 * self._no_regressors
         pattern = states[np.lexsort((states, np.nan_to_num(endog)))]
@@ -125,6 +150,7 @@ class GapModel(GaussianModel):
             nuisance.rank,
             nuisance.is_marginal,
             zlib.crc32(pattern.astype(np.uint8).tobytes()),
+            int(self._no_regressors[: len(self.endog)].sum()),
         )
         self.nobs = int(self._is_observed.sum())
         self.df_resid = len(endog) - nuisance.rank - len(self.data.param_names)
@@ -133,7 +159,7 @@ class GapModel(GaussianModel):
                 f"Too few rows: {counted(self.nobs, 'complete observation')}, of which the gaps "
                 f"and any effects leave {len(endog) - nuisance.rank:,} for "
                 f"{counted(len(self.data.param_names), 'parameter')}. A row is not complete if "
-                "its W() or Durbin terms need a neighbour whose regressors are unknown. Use more "
+                "its W() or Durbin terms need a value that is unknown in a neighbour. Use more "
                 "data or fewer such terms."
             )
         self._check_observed_rows()
@@ -200,6 +226,12 @@ class GapModel(GaussianModel):
     def _gap_option(self) -> str:
         """What the caller passed, for messages."""
         return "missing='latent'"
+
+    def _covariance(self, cov_type: str, **options: object) -> Covariance:
+        covariance = super()._covariance(cov_type, **options)
+        if self._gaps and isinstance(covariance, Clustered):
+            covariance.count_only(self._is_observed)
+        return covariance
 
     def _robust_gap_covariance(self, params: Array, covariance: Covariance) -> Array:
         """A cell outside the rows is a cluster by itself."""

@@ -62,6 +62,11 @@ class Source:
                 rows, columns = rows[~signal.mask], signal.columns
         raise MissingRows(np.ones(len(self.rows), dtype=bool), columns)
 
+    @property
+    def variables(self) -> pd.DataFrame:
+        """What the regressors are made from, in every row of ``table``."""
+        raise NotImplementedError
+
     def _response_on(self, rows: Array) -> pd.Series:
         raise NotImplementedError
 
@@ -114,6 +119,10 @@ class ArraySource(Source):
         exog = np.empty((len(index), 0)) if exog is None else exog
         self._exog = numeric_frame(exog, "exog", self.table, "x")
 
+    @property
+    def variables(self) -> pd.DataFrame:
+        return self._exog
+
     def _response_on(self, rows: Array) -> pd.Series:
         return _take(self._endog, rows)
 
@@ -134,6 +143,10 @@ class FormulaSource(Source):
         self._namespace = with_pandas_columns(formula, namespace, self.table)
         self._frame = formula_frame(formula, self.table, self._namespace)
         self._drop_cols = [drop_cols] if isinstance(drop_cols, str) else list(drop_cols or [])
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        return self._frame
 
     def _response_on(self, rows: Array) -> pd.Series:
         if lag_depth(self._response):

@@ -53,9 +53,11 @@ class Stacked(Layout):
         means = (members @ values).T / members.sum(axis=1)
         return np.concatenate([values, means.T[others]])
 
-    def beside_outside(self, steps: int) -> Array:
-        """Which rows have a cell outside the rows within so many links."""
+    def beside_outside(self, steps: int, ignored: Array | None = None) -> Array:
+        """Which rows have a cell outside the rows, bar the ``ignored``, within so many links."""
         reached, links = np.arange(self.stack.n) >= len(self.rows), abs(self.stack._matrix)
+        if ignored is not None:
+            reached[len(self.rows) :] = ~ignored
         for _ in range(steps):
             reached = reached | (links @ reached > 0)
         return reached[: len(self.rows)]

@@ -179,6 +179,22 @@ class Clustered(Covariance):
     def factor(self, nobs: float, df_resid: float) -> float:
         return self.correction * (nobs - 1) / df_resid if self._corrected else 1.0
 
+    def count_only(self, is_complete: Array) -> None:
+        """A cluster without a complete row tells nothing of the variance, so it is not counted."""
+        count = len(np.unique(self.clusters.codes[is_complete]))
+        if count == self.clusters.count:
+            return
+        if count == 1:
+            raise ValueError("All the complete rows are in one cluster. Use smaller groups.")
+        self.df, self.correction = count - 1, count / (count - 1) if self._corrected else 1.0
+        if "n_groups" in self.settings:
+            self.settings["n_groups"] = count
+        if count < FEW_CLUSTERS:
+            warn(
+                f"Only {count} of the {self.clusters.count:,} {self._units} have a complete row. "
+                "With so few, clustered standard errors tend to be too small."
+            )
+
     def check_bias(self, layout: Layout, spatial_names: Sequence[str]) -> None:
         """For a fit that learns from products of neighbours' errors: a shock that a cluster
         shares then passes for spatial dependence."""

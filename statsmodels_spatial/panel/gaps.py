@@ -120,7 +120,8 @@ class GapPanelModel(PanelModel, GapModel):
         layout, fixed = self._layout, self._fixed
         entity = values[: layout.n_entities] if fixed.entity else np.zeros(layout.n_entities)
         time = values[-layout.n_periods :] if fixed.time else np.zeros(layout.n_periods)
-        level = time.mean() if fixed.entity else 0.0
+        observed = np.unique(layout.time_codes[self._is_observed])  # others have no known effect
+        level = time[observed].mean() if fixed.entity else 0.0
         return Effects(entity + level, time - level)
 
     def _predict(
@@ -132,7 +133,8 @@ class GapPanelModel(PanelModel, GapModel):
         assert isinstance(layout, StackedPanel)
         offset = np.broadcast_to(effects, (layout.n_periods, layout.n_entities))
         trend = design @ params[: len(self.exog_names)] + layout.from_grid(offset)
-        trend[layout.beside_outside(self._lag_depth)] = np.nan
+        known = self._outside_known if layout is self._layout else None
+        trend[layout.beside_outside(self._lag_depth, known)] = np.nan
         if which == "trend" or not self._lag:
             return trend
         if layout.stack.n > len(trend) or np.isnan(trend).any():
