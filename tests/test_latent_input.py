@@ -165,3 +165,18 @@ def test_a_missing_exposure_drops_its_row():
 def test_simulate_refuses(params, options, message):
     with pytest.raises(ValueError, match=message):
         sms.simulate(sms.lattice_weights(3, 3), params, **options)
+
+
+@pytest.mark.filterwarnings("ignore:The weights have 3 islands")
+def test_a_lag_that_depends_on_the_unit_of_exposure_warns():
+    data, w, _ = problem("count", N)
+    data["island"] = data.index < 3
+    w = w.toarray() * ~data[["island"]].to_numpy()
+    with pytest.warns(sms.SpatialWarning, match="depend on the unit of the exposure"):
+        build("count", data, w)
+    for formula, spatial in (("y ~ x + island", "lag"), ("y ~ x", "error")):
+        one, other = (
+            build("count", data, w, formula, spatial=spatial, exposure=unit * data.exposure).fit()
+            for unit in (1, 1000)
+        )
+        assert_allclose(one.params.iloc[-3:], other.params.iloc[-3:], 1e-4)

@@ -238,3 +238,17 @@ def test_errors_do_not_depend_on_the_origin_of_a_squared_regressor(response):
             [*errors, *res.impacts(by="variable").direct_se, *res.get_prediction().se_mean.flat]
         )
     assert_allclose(*found, rtol=2e-3, atol=1e-7)
+
+
+def test_impacts_say_that_they_hold_an_exposure_fixed_which_is_a_regressor_too():
+    res = fitted("count", formula="y ~ x + np.log(exposure)")[0]
+    with pytest.warns(sms.SpatialWarning, match="exposure is also the exposure"):
+        res.impacts(by="variable")
+    assert "is also the exposure" in str(res.impacts())
+    assert "is also" not in str(fitted("count")[0].impacts(by="variable"))
+
+
+@each_kind
+def test_get_margeff_points_to_impacts(kind):
+    with pytest.raises(AttributeError, match=r"Use impacts\(\)"):
+        fitted(kind)[0].get_margeff()

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.wrapper import ResultsWrapper
 
-from .._checks import counted, still_there
+from .._checks import counted, still_there, warn
 from .._compat import register_row_data
 from .._typing import Array
 from ..base.specification import Specification
@@ -16,6 +16,8 @@ from ..data.layout import CrossSection
 from ..data.source import as_source
 from ..estimation.covariance import Covariance, Keywords
 from ..formula.columns import check_usable_as_is
+from ..linalg.projection import basis_of, outside
+from ..postestimation.request import At, ImpactsRequest
 from .counts import MAX_SIGMA, CountSites, ExpectedCount, draw_counts
 from .estimation import LatentFit
 from .exposure import Given, checked_column, column_values, total_offset
@@ -97,6 +99,36 @@ class SpatialPoisson(LatentModel):
             for name in given
         )
         register_row_data(self, *given)
+        if spatial == "lag" and self._offset_columns:
+            self._warn_if_units_matter()
+
+    def _warn_if_units_matter(self) -> None:
+        """Another unit shifts z by a constant, and so W z by a multiple of the row sums."""
+        ones = np.ones((self.nobs, 1))
+        row_sums = self._layout.lag(ones)
+        if np.ptp(row_sums) > 1e-4 * np.abs(row_sums).max() and outside(
+            row_sums, basis_of(np.hstack([ones, self.exog]))
+        ):
+            warn(
+                "The rows of the weights have unequal sums, as with islands, so rho and the "
+                "coefficients depend on the unit of the exposure (or the origin of the offset). "
+                "Add the row sums as a regressor, which for islands is a dummy, or use "
+                "spatial='error'."
+            )
+
+    def _requested_impacts(self, by: str | None, at: At | None) -> ImpactsRequest:
+        request = super()._requested_impacts(by, at)
+        for argument, column in self._offset_columns.items():
+            if column in self._record.variables:
+                note = (
+                    f"{column} is also the {argument}, which the impacts hold fixed. For the whole "
+                    f"effect of {column}, compare predict() on data with other values of it."
+                )
+                if request.by_variable:
+                    request.warn(note)
+                else:
+                    request.notes.append(note)
+        return request
 
     def _specify(self) -> Specification:
         declared = self._specification("count", "likelihood", "count")

@@ -1,6 +1,7 @@
 """The spatial Tobit model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -159,4 +160,6 @@ class SpatialTobit(LatentModel):
     def _results(
         self, found: LatentFit, covariance: Covariance, options: Keywords
     ) -> ResultsWrapper:
+        estimate = replace(found.estimate, scale=float(found.estimate.params[-2] ** 2))
+        found = replace(found, estimate=estimate)
         return SpatialTobitResults(self, found, covariance, options)._labelled()

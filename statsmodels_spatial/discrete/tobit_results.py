@@ -23,6 +23,8 @@ class SpatialTobitResults(LatentResults):
     ----------
     params, bse, tvalues, pvalues
         The coefficients, ``sigma``, then ``rho`` or ``lambda``.
+    scale : float
+        The variance of the innovations, ``sigma`` squared.
     llf : float
         The log-likelihood.
     llnull : float
