@@ -91,3 +91,29 @@ def expected(kind, data, w, exog, params, spatial):
     densities = (np.exp(-(a**2) / 2) - np.exp(-(b**2) / 2)) / np.sqrt(2 * np.pi)
     between = mean * (special.ndtr(b) - special.ndtr(a)) + sd * densities
     return (left * special.ndtr(a) + right * special.ndtr(-b) + between)[:, None]
+
+
+def ordered_lag_score(w, exog, y, params, chains=100, sweeps=40, seed=0):
+    """The exact score, which is the mean of the score given z, by Gibbs sampling of z given y."""
+    (n, k), rng = exog.shape, np.random.default_rng(seed)
+    edges = np.array([-np.inf, 0, *params[k:-1], np.inf])
+    a, trend = np.eye(n) - params[-1] * w, exog @ params[:k]
+    precision, pull = a.T @ a, a.T @ trend
+    sd, limits = precision.diagonal() ** -0.5, edges[np.array([y, y + 1])]
+    rows = [(np.flatnonzero(row), row[row != 0]) for row in precision]
+    z, scores = np.tile(limits.clip(-1, edges[-2] + 1).mean(axis=0), (chains, 1)).T.copy(), []
+    for _ in range(10 + sweeps):
+        in_edges = np.zeros(len(edges))
+        for i, (near, entries) in enumerate(rows):
+            centre = z[i] + sd[i] ** 2 * (pull[i] - entries @ z[near])
+            ends = (limits[:, [i]] - centre) / sd[i]
+            low, high = special.ndtr(ends)
+            z[i] = centre + sd[i] * special.ndtri(low + (high - low) * rng.random(chains))
+            densities = np.exp(-(ends**2) / 2) / (np.sqrt(2 * np.pi) * sd[i] * (high - low))
+            in_edges[y[i] : y[i] + 2] += [-1, 1] * densities.mean(axis=1)
+        lag = w @ z
+        errors = z - params[-1] * lag - trend[:, None]
+        scores.append([*errors.mean(axis=1) @ exog, *in_edges[2:-1], (lag * errors).sum() / chains])
+    score = np.mean(scores[10:], axis=0)
+    score[-1] -= np.trace(np.linalg.solve(a, w))
+    return score

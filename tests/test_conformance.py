@@ -189,6 +189,8 @@ def test_remove_data_leaves_no_value_of_the_data(family, formula):
         inner = values[(values > values.min()) & (values < values.max())]  # knots are kept
         inner = inner[inner % 1 != 0]  # any file holds small whole numbers
         assert not any(value.tobytes() in saved for value in inner.to_numpy(float))
+    for dtype in (float, int, np.int8) if family.response in ("ordered", "count") else ():
+        assert data.y.to_numpy(dtype).tobytes() not in saved
     assert_allclose(pickle.loads(saved).predict(data), expected, atol=1e-10)
 
 

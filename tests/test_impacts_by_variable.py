@@ -53,19 +53,24 @@ def by_prediction(effect, data):
     return [direct, total - direct, total]
 
 
-@pytest.mark.parametrize("name", [n for n in FAMILIES if "dynamic" not in n and n != "ordered"])
+@pytest.mark.parametrize("name", [name for name in FAMILIES if "dynamic" not in name])
 def test_totals_equal_differences_of_predictions(name):
     family = FAMILIES[name]
     data, w = family.problem()
     data = with_more(data)
     res = family.build(data, w, CURVED).fit()
-    total = res.impacts(by="variable").total
+    options = {"category": 1} if name == "ordered" else {}
+
+    def mean(changes):
+        return (changes[1] if options else changes).mean()
+
+    total = res.impacts(by="variable", **options).total
     for variable in ("x1", "x2", "p"):
-        assert total[variable] == pytest.approx(slope(res, data, variable).mean(), 1e-5, 1e-8)
-    contrast = changed(res, data, "g", data.g.notna(), "c", "a").mean()
+        assert total[variable] == pytest.approx(mean(slope(res, data, variable)), 1e-5, 1e-8)
+    contrast = mean(changed(res, data, "g", data.g.notna(), "c", "a"))
     assert total["g[T.c]"] == pytest.approx(contrast, 1e-6, 1e-9)
-    chosen = res.impacts(at={"x1": [-1, 0.5], "g": "b"}).total
-    expected = slope(res, data.assign(x1=0.5, g="b"), "x2").mean()
+    chosen = res.impacts(at={"x1": [-1, 0.5], "g": "b"}, **options).total
+    expected = mean(slope(res, data.assign(x1=0.5, g="b"), "x2"))
     assert chosen["x2", 0.5, "b"] == pytest.approx(expected, 1e-5, 1e-8)
 
 

@@ -47,6 +47,8 @@ def test_a_tobit_with_nothing_censored_is_the_linear_model(spatial):
     assert_allclose(tobit.params.drop("sigma"), linear.params, 1e-6)
     assert_allclose(tobit.bse.drop("sigma"), linear.bse, 1e-4)
     assert_allclose([tobit.llf, tobit.params.sigma**2], [linear.llf, linear.scale], 1e-7)
+    assert tobit.scale == pytest.approx(linear.scale, 1e-7)
+    assert_allclose(tobit.t_test("INC = 0").sd, linear.bse.INC, 1e-4)
     assert_allclose(tobit.resid_generalized, linear.resid, atol=1e-5)
     assert_allclose(tobit.predict(), linear.predict(), atol=1e-5)
     assert_allclose(tobit.impacts().summary_frame(), linear.impacts().summary_frame(), 1e-3, 1e-6)
@@ -139,8 +141,14 @@ def test_simulated_maximum_likelihood_agrees(case):
         params["sigma"] = params.pop("sigma2") ** 0.5
         bse["sigma"] = bse.pop("sigma2") / (2 * params.sigma)
     assert set(params.index) == set(res.params.index)
-    # Katrina's target is noisy: with other draws its intercept moves by 0.05 to 0.12 of its error.
-    assert ((res.params - params) / bse).abs().max() < (0.11 if case["data"] == "katrina" else 0.1)
+    if case["data"] == "katrina":
+        # GHK's own noise is 0.1 standard errors here. A Newton step on the exact score removes it.
+        start, y = params[res.params.index].to_numpy(), res.model.endog.astype(int)
+        matrix = w.standardize("row").to_frame().loc[data.id, data.id].to_numpy()
+        params += res.cov_params() @ dense.ordered_lag_score(matrix, res.model.exog, y, start)
+        assert ((res.params - params) / bse).abs().max() < 0.04
+    else:
+        assert ((res.params - params) / bse).abs().max() < 0.1
     assert (res.bse / bse - 1).abs().max() < 0.05
     assert res.llf == pytest.approx(case["llf"], abs=0.15)
 
