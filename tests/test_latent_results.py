@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.tools.numdiff import approx_fprime
@@ -252,3 +253,9 @@ def test_impacts_say_that_they_hold_an_exposure_fixed_which_is_a_regressor_too()
 def test_get_margeff_points_to_impacts(kind):
     with pytest.raises(AttributeError, match=r"Use impacts\(\)"):
         fitted(kind)[0].get_margeff()
+
+
+def test_lr_test_against_statsmodels_poisson_points_to_lr_nonspatial():
+    res, data, _ = fitted("count")
+    with pytest.raises(TypeError, match="lr_nonspatial"):
+        sms.lr_test(res, smf.poisson("y ~ x", data, exposure=data.exposure).fit(disp=0))

@@ -70,7 +70,10 @@ def _maximized(results: Fit) -> FitView:
             f"{fit.name} has no likelihood. Use the wald_test of the larger model, or fit both by "
             "maximum likelihood."
         )
-    remedy = "Fit the model without spatial terms by one of those."
+    remedy = (
+        "Fit the model without spatial terms by one of those. For classes or counts, read the "
+        "spatial fit's lr_nonspatial."
+    )
     needs = "spatial models, OLS, WLS and Probit"
     fit.require("lr_test", needs, remedy, methods=["likelihood", "least squares"], takes_gaps=True)
     fit.refuse_reml(
