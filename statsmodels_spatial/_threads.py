@@ -24,6 +24,7 @@ _MOST_THREADS = 4  # each needs memory of its own
 _THREADED_UNITS = 10_000
 _THREADED_ROWS = 1000
 _MAY_LIFT = ContextVar("may_lift", default=True)
+_SHARE = ContextVar("share", default=0)  # the threads that a task of ours may use for its own tasks
 
 
 @cache
@@ -66,6 +67,14 @@ class _Limit:
             yield
         finally:
             self._switch(before)
+
+    def callers_count(self) -> int | None:
+        """The number of threads that BLAS has without this limit, if it tells."""
+        with self._lock:
+            counts = {pool: pool.num_threads for pool in _blas().lib_controllers}
+            for holder in self._holders.values():
+                counts |= holder.owed
+        return max(filter(None, counts.values()), default=None)
 
     def forget_other_threads(self) -> None:
         """They do not survive a fork, and one of them may have had the lock."""
@@ -147,12 +156,14 @@ def in_threads(
     """
     if units < _THREADED_UNITS:
         return [function(task) for task in tasks]
-    count = min(_cores(), len(tasks), _MOST_THREADS)
+    allowed = _SHARE.get() or _allowed_threads()
+    count = min(allowed, len(tasks))
     futures: list[Future[T]] = []
 
     def run(place: int) -> T:
         for earlier in needs[place] if needs else ():
             futures[earlier].result()
+        _SHARE.set(allowed // count if allowed < _cores() else allowed)
         with _LIMIT.wanted(True):
             return function(tasks[place])
 
@@ -166,6 +177,13 @@ def in_threads(
             return [future.result() for future in futures]
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _allowed_threads() -> int:
+    """No more than the caller allows BLAS, as threadpoolctl and joblib's workers do, or OpenMP."""
+    setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    limits = _LIMIT.callers_count(), int(setting) if setting.isdecimal() else None
+    return min(_cores(), _MOST_THREADS, *filter(None, limits))
 
 
 def _cores() -> int:

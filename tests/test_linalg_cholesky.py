@@ -55,7 +55,7 @@ def test_threads_change_no_digit_and_pass_on_a_failure(problem, monkeypatch):
     pattern, _, values = problem
     found = []
     for cores in (1, 3):
-        monkeypatch.setattr(_threads, "_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(_threads, "_allowed_threads", lambda cores=cores: cores)
         found.append(Cholesky(pattern, values).selected_inverse())
     assert_array_equal(*found)
     broken = values.copy()

@@ -1,6 +1,7 @@
 """The limit on BLAS threads, and joblib's backends."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
@@ -11,7 +12,8 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import statsmodels_spatial.api as sms
-from statsmodels_spatial._threads import one_blas_thread, threads_for_dense
+from statsmodels_spatial import _threads
+from statsmodels_spatial._threads import in_threads, one_blas_thread, threads_for_dense
 
 from .support import delaunay, draw_data, row_standardized
 
@@ -106,6 +108,33 @@ def test_a_dense_step_does_not_lift_the_limit_of_another_call(two_threads):
     with ThreadPoolExecutor(1) as pool:
         assert dense_step(pool) == {1}
         assert threads() == {2}
+
+
+@pytest.mark.parametrize(
+    ("blas", "setting", "expected"),
+    [(1, "", 1), (2, "", 2), (8, "1", 1), (8, "2,1", 2), (8, "", 4)],
+)
+def test_tasks_and_their_own_tasks_keep_to_the_callers_limit(
+    two_threads, monkeypatch, blas, setting, expected
+):
+    monkeypatch.setattr(_threads, "_cores", lambda: 16)
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    running, together = set(), threading.Barrier(expected)
+
+    def inner(task):
+        running.add(task)
+        together.wait(60)
+        time.sleep(0.01)  # for any thread too many to show itself
+        count = len(running)
+        running.remove(task)
+        return count
+
+    @one_blas_thread
+    def outer(first):
+        return in_threads(inner, range(first, first + 4), 10**6)
+
+    with threadpool_limits(blas, "blas"):
+        assert np.max(one_blas_thread(in_threads)(outer, [0, 4], 10**6)) == expected
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
