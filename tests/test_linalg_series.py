@@ -83,13 +83,23 @@ def test_the_series_keeps_to_its_tolerances(monkeypatch, build, rho, factorizati
     assert factorizations in (None, len(calls)) and not found.approximate
 
 
+def test_the_probes_see_a_lone_pair_wherever_it_is():
+    """Its eigenvalue of -1 is far from all the others, where an unchecked polynomial is wild."""
+    mainland, pair = row_standardized(nearest(LARGE, 6)), sparse.csr_array([[0.0, 1], [1, 0]])
+    expected = exact_expansion(mainland, 0.5)[0] + np.log(1 - 0.5**2)
+    for islands in (0, 26, 40):  # with the last two, random signs cancel on the pair
+        w = sparse.block_diag([mainland, pair, sparse.csr_array((islands, islands))], "csr")
+        found = Operator(sms.Weights(w)).expansion(0.5, 0.02)
+        assert found.logdet == pytest.approx(expected, abs=6e-4)
+
+
 @pytest.mark.parametrize("build", [delaunay, nearest])
 def test_the_number_of_threads_changes_no_digit(monkeypatch, build):
     w = row_standardized(build(LARGE))
     data = sms.simulate(w, {"Intercept": 1, "x": 1, "rho": 0.5}, rng=0)
 
     def numbers(cores):
-        monkeypatch.setattr(_threads, "_cores", lambda: cores)
+        monkeypatch.setattr(_threads, "_allowed_threads", lambda: cores)
         res = sms.SpatialLag.from_formula("y ~ x", data, w=w).fit()
         return [*res.params, *res.bse, res.llf]
 

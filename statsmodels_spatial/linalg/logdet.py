@@ -89,8 +89,14 @@ class SparseLogDet:
         self.limit = cache(lambda side: sparse_limit(structure, side))
         self.power_traces = self._series.power_traces
         self.may_approximate = structure.n > _EXACT_UNITS and structure.scale is not None
+
+    @cached_property
+    def _sharp_degree(self) -> int:
         # With few units a second search is cheap, and with very many the probes are precise.
-        self._sharp_degree = 6 if SERIES_UNITS < structure.n < 25 * SERIES_UNITS else 4
+        if not SERIES_UNITS < self._structure.n < 25 * SERIES_UNITS:
+            return 4
+        # Around a hub the powers fill in, and cost more than the factorisation that they may save.
+        return 6 if self.power_traces.work(6) < self._series.factorization_work else 4
 
     @cached_property
     def _pencil(self) -> SymmetricPencil | FrontalPencil:

@@ -17,7 +17,6 @@ from .._threads import in_threads
 from .._typing import Array, Sparse
 from .krylov import arnoldi, lanczos
 from .moments import PowerTraces
-from .probes import random_signs
 from .quadrature import ProbeRule, krylov_rule
 from .structure import Structure
 
@@ -45,7 +44,7 @@ class Series:
         self._probes = 4 if structure.scale is None else 8
         self.rules = cache(partial(_rules, structure, self._probes))
         links = structure.matrix.nnz / structure.n
-        self._factorization_work = 1.4 * np.sqrt(structure.n) * links**1.5  # as on a map
+        self.factorization_work = 1.4 * np.sqrt(structure.n) * links**1.5  # as on a map
 
     def plan(self, rho: float, tolerances: Array) -> Plan | None:
         """The cheapest series with these standard errors, unless three factorisations cost less.
@@ -59,7 +58,7 @@ class Series:
             return None  # the powers of such a matrix can grow, whatever its eigenvalues
         for steps in (SHORT, LONG):
             for anchored in (False, True):
-                budget = best.work if best else _DIFFERENCES_COST * self._factorization_work
+                budget = best.work if best else _DIFFERENCES_COST * self.factorization_work
                 best = self._cheapest(rho, tolerances, steps, anchored, budget) or best
             if best and (not best.anchored or best.work < _HIGH_DEGREE_WORK):
                 break
@@ -69,7 +68,7 @@ class Series:
         self, rho: float, tolerances: Array, steps: int, anchored: bool, budget: float
     ) -> Plan | None:
         rule, shorter = self.rules(steps)
-        work = anchored * self._factorization_work
+        work = anchored * self.factorization_work
         if rule is None or shorter is None or work >= budget:
             return None
         if max((rho * rule.nodes.real).max(), (rho * shorter.nodes.real).max()) >= 1:
@@ -93,11 +92,12 @@ def _rules(
 ) -> tuple[ProbeRule | None, ProbeRule | None]:
     """The rule of so many steps, and that of one fewer unless the recurrence ended before."""
     n = structure.n
-    signs = random_signs(np.random.default_rng(0), probes, n)
+    # Not random signs: all of them may cancel on a pair of units, and so miss its eigenvalue.
+    starts = np.random.default_rng(0).uniform(-1, 1, (probes, n))
     if structure.scale is None:
-        forms = in_threads(lambda z: arnoldi(structure.matrix, z, steps), list(signs), n)
+        forms = in_threads(lambda z: arnoldi(structure.matrix, z, steps), list(starts), n)
     else:
-        halves, symmetric = np.split(signs, 2 if n > SERIES_UNITS else 1), structure.symmetric
+        halves, symmetric = np.split(starts, 2 if n > SERIES_UNITS else 1), structure.symmetric
         forms = in_threads(lambda z: _tridiagonal(symmetric, z.T.copy(), steps), halves, n)
     shorter = [form[: steps - 1, : steps - 1] for form in forms]
     return krylov_rule(forms, n), krylov_rule(shorter, n)
