@@ -221,7 +221,7 @@ def _unpaired_lags(columns: DesignMatrix, variables: list[str]) -> list[tuple[st
     names = [name for name in variables if name in numbers]
     if columns.values is None or len(names) < 2:
         return []
-    values = numbers[names].to_numpy(float)
+    values = np.column_stack([numbers[name] for name in names])
     return [
         (names[j], names[i], power)
         for j, i, power, _ in likeness.lags_despite_cuts(values, values, columns.layout)

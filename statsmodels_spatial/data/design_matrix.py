@@ -48,11 +48,14 @@ class DesignMatrix:
         """The columns that new data needs."""
         return self.given_names if self.design is None else list(self.design.frame.columns)
 
-    def numeric_variables(self) -> pd.DataFrame:
+    def numeric_variables(self) -> dict[str, Array]:
         """The variables of a formula that are finite numbers in every row."""
-        frame = pd.DataFrame() if self.design is None else self.design.frame
-        numbers = [name for name, column in frame.items() if column.dtype.kind in "iuf"]
-        return frame[[name for name in numbers if np.isfinite(frame[name]).all()]]
+        numbers = {
+            name: column.to_numpy(float, na_value=np.nan)
+            for name, column in (() if self.design is None else self.design.frame.items())
+            if column.dtype.kind in "iuf"
+        }
+        return {name: values for name, values in numbers.items() if np.isfinite(values).all()}
 
     @property
     def spatial_lags(self) -> tuple[str, ...]:

@@ -30,8 +30,9 @@ def made_from_response(
         return {names[match.column] for match in matches}
 
     found = lags_among(still_there(columns.values), columns.names)
-    inside = columns.numeric_variables().drop(columns=columns.names, errors="ignore")
-    lags = found | (set() if inside.empty else lags_among(inside.to_numpy(float), list(inside)))
+    lags, numbers = set(found), columns.numeric_variables()
+    if inside := [name for name in numbers if name not in columns.names]:
+        lags |= lags_among(np.column_stack([numbers[name] for name in inside]), inside)
     needed = set(inputs.columns)
     for term, names in terms.items():
         used = set(columns.made_from(term))
