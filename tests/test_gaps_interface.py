@@ -188,6 +188,12 @@ def test_likelihood_ratio_and_wald_tests_agree(kind):
             sms.lr_test(small, fitted(kind, "SARAR"))
 
 
+@pytest.mark.parametrize("kind", ["responses", "panel absent"])
+def test_a_small_sarar_fit_says_that_its_intervals_are_narrow(kind):
+    assert "too narrow" in " ".join(str(fitted(kind, "SARAR").summary()).split())
+    assert "narrow" not in str(fitted(kind).summary())
+
+
 def test_likelihoods_of_other_rows_are_not_compared():
     plain, durbin = fitted("regressors"), fitted("regressors", formula=FORMULA + " + W(x1)")
     assert not sms.compare([plain, durbin]).comparable

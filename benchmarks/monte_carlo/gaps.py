@@ -120,7 +120,7 @@ STUDIES = [
         for kind, gap, share, count in [
             ("Lag", "y", 0.3, 600),
             ("Error", "y", 0.3, 600),
-            ("SARAR", "y", 0.2, 200),
+            ("SARAR", "y", 0.2, 500),
             ("Lag", "x1", 0.3, 500),
             ("Lag", "rows", 0.2, 500),
         ]
@@ -129,9 +129,9 @@ STUDIES = [
         Study(
             f"Panel{kind}, {PANEL}, {share:.0%} of {GAPS[gap]}",
             partial(latent_panel, kind, gap, share),
-            500,
+            count,
         )
-        for kind, gap, share in [("Lag", "y", 0.2), ("Lag", "rows", 0.1)]
+        for kind, gap, share, count in [("Lag", "y", 0.2, 1500), ("Lag", "rows", 0.1, 1000)]
     ),
     *(
         Study(
@@ -139,7 +139,7 @@ STUDIES = [
             partial(absent_panel, kind, share),
             count,
         )
-        for kind, share, count in [("Lag", 0.3, 500), ("Error", 0.2, 500), ("SARAR", 0.1, 150)]
+        for kind, share, count in [("Lag", 0.3, 500), ("Error", 0.2, 500), ("SARAR", 0.1, 500)]
     ),
     Study(f"PanelLag, {PANEL}, 2 to 10 nearest neighbours", partial(changing_panel, "Lag"), 500),
     *(
@@ -152,7 +152,7 @@ STUDIES = [
     ),
     Study(f"SARAR, n = {REGIONS}, no gaps", partial(cross_section, "SARAR", "rows", 0), 500),
     *(
-        Study(f"Panel{kind}, {PANEL}, no gaps", partial(latent_panel, kind, "rows", 0), 500)
-        for kind in ("Lag", "SARAR")
+        Study(f"Panel{kind}, {PANEL}, no gaps", partial(latent_panel, kind, "rows", 0), count)
+        for kind, count in [("Lag", 1500), ("SARAR", 500)]
     ),
 ]

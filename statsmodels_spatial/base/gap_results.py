@@ -12,6 +12,8 @@ from .gaps import GapModel, Gaps
 from .gaussian import GaussianResults
 from .results import Facts
 
+_FEW_FOR_SARAR = 1000
+
 
 class ResultsWithMissing(GaussianResults):
     """Results of a model that takes ``missing="latent"``."""
@@ -123,6 +125,10 @@ class GapResults(ResultsWithMissing):
             notes.append(
                 f"The count of unknown regressors includes {counted(self._gaps.no_lags, 'row')} "
                 "whose W() or Durbin terms need a value that is unknown in a neighbour."
+            )
+        if len(self.model._spatial_names) == 2 and self.nobs < _FEW_FOR_SARAR:
+            notes.append(
+                "In a sample this small the intervals of rho and lambda tend to be too narrow."
             )
         if self.model._corrected and not self._gaps.is_marginal:
             notes.append(
