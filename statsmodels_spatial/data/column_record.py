@@ -217,6 +217,8 @@ def _resolve(
 
 def _unpaired_lags(columns: DesignMatrix, variables: list[str]) -> list[tuple[str, str, int]]:
     """Variables that lag others, where their columns do not: as in log(x) + log(lag_x)."""
+    if set(columns.names) <= {*variables, "Intercept"}:  # those have been paired already
+        return []
     numbers = columns.numeric_variables()
     names = [name for name in variables if name in numbers]
     if columns.values is None or len(names) < 2:

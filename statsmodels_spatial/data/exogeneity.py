@@ -30,7 +30,8 @@ def made_from_response(
         return {names[match.column] for match in matches}
 
     found = lags_among(still_there(columns.values), columns.names)
-    lags, numbers = set(found), columns.numeric_variables()
+    is_plain = set(columns.variables) <= set(columns.names)
+    lags, numbers = set(found), {} if is_plain else columns.numeric_variables()
     if inside := [name for name in numbers if name not in columns.names]:
         lags |= lags_among(np.column_stack([numbers[name] for name in inside]), inside)
     needed = set(inputs.columns)

@@ -116,9 +116,10 @@ class Design(Saved):
         names = _variables(with_keys(text, self._keys), namespace)
         self.frame = frame[[name for name in names if name in frame.columns]]
         self._find_frames(namespace)
-        for name, column in self.frame.items():
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                self.frame = self.frame.assign(**{name: column.cat.remove_unused_categories()})
+        for name, dtype in self.frame.dtypes.items():
+            if isinstance(dtype, pd.CategoricalDtype):
+                used = self.frame[name].cat.remove_unused_categories()
+                self.frame = self.frame.assign(**{name: used})
         in_frame = [*self.frame.columns, *self._frames]
         self._namespace = Namespace(text, namespace, in_frame, (len(frame), len(index)))
         values = self._namespace.given | self._tables(self.frame)

@@ -219,7 +219,10 @@ class Scenario:
             return rises
 
         typical = np.ptp(self._at_fit, axis=0) / spread
-        wide, narrow = _nonzero(slopes(_STEP)), slopes(_STEP / 16)
+        wide = _nonzero(slopes(_STEP))
+        if all(np.abs(d).max() <= 20 * typical[at] for at, d in wide.items()):
+            return wide  # a jump or a root would be hundreds of times as steep
+        narrow = slopes(_STEP / 16)
         found = {at: _settled(d, narrow[:, at], typical[at]) for at, d in wide.items()}
         return {at: d for at, d in found.items() if d.any()}
 
