@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._checks import NotAvailableError
-from .._compat import cache_readonly
 from ..base.results import Facts, LikelihoodResults, squared_correlation
 from .results import PanelResults
 
@@ -63,7 +63,7 @@ class PanelSLXResults(LikelihoodResults, PanelResults):
         dummies = model._fixed.count(*shape) - model._corrected * model._absorbed.count(*shape)
         return super().info_criteria(crit, dk_params + dummies)
 
-    @cache_readonly
+    @cached_property  # in statsmodels 0.14 remove_data clears the cache of a class's own
     def _squared_correlations(self) -> list[float]:
         model, layout = self.model, self.model._layout
         rows = np.column_stack([model.endog, self._in_sample("trend", False)])
