@@ -118,10 +118,6 @@ class LinearCrossSectionResults(SpatialResultsMixin):
         """The responses from which the best linear unbiased prediction learns."""
         return self.model.endog
 
-    @property
-    def _df_and_dist(self) -> tuple[float, str]:
-        return (self.df_resid, "norm") if self._t_df is None else (self._t_df, "t")
-
     def _response_from(self, innovations: Array) -> Array:
         """The response that the fitted model makes of ``innovations``."""
         lag, error = self.model._lag, self.model._error

@@ -108,6 +108,10 @@ class SpatialResultsMixin(Saved, SummarizedResults, WaldResults):
         return getattr(self, "df_resid_inference", self.df_resid) if self.use_t else None
 
     @property
+    def _df_and_dist(self) -> tuple[float, str]:
+        return (self.df_resid, "norm") if self._t_df is None else (self._t_df, "t")
+
+    @property
     def resid_unfiltered(self) -> Array:
         """The errors u = y - rho W y - X b, less any effects. ``resid`` is (I - lambda W) u."""
         model, spec = self.model, self._specify()

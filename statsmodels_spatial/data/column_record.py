@@ -185,9 +185,8 @@ class _Pairing:
             if j in self.links or j in self._ancestors(i):
                 continue
             if power and "W" not in names_in(names[j])[1]:
-                # The dummy of a region with one neighbour is the lag of that neighbour's.
                 shares_variables = set(self._made_from[i]) & set(self._made_from[j])
-                if shares_variables or len(np.unique(values[:, j])) < 3:
+                if shares_variables or likeness.is_dummy(values[:, j]):
                     continue
             self.links[j] = [Link(i, power, slope)]
 
@@ -227,7 +226,7 @@ def _unpaired_lags(columns: DesignMatrix, variables: list[str]) -> list[tuple[st
     return [
         (names[j], names[i], power)
         for j, i, power, _ in likeness.lags_despite_cuts(values, values, columns.layout)
-        if i != j and len(np.unique(values[:, j])) > 2
+        if i != j and not likeness.is_dummy(values[:, j])
     ]
 
 

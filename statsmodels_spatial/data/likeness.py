@@ -102,6 +102,11 @@ def _within_periods(grid: Array, kept: Array) -> Array:
     return (grid - grid.sum(axis=1, keepdims=True, where=kept[..., None]) / counts)[kept]
 
 
+def is_dummy(column: Array) -> bool:
+    """A match proves nothing then: a region with one neighbour has the lag of that one's dummy."""
+    return len(np.unique(column)) <= 2
+
+
 def copies_among(columns: Array) -> Iterator[Match]:
     """The columns that are an earlier one over again."""
     centred = _centred(columns)

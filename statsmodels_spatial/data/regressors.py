@@ -11,7 +11,7 @@ from .._typing import Array
 from ..formula.design import Lag
 from ..formula.text import lag_name, names_in, split_lag
 from ..linalg.qr import triangular_factor
-from .likeness import spatial_lags_among
+from .likeness import is_dummy, spatial_lags_among
 
 RESERVED_NAMES = ("rho", "lambda")
 _COLLINEAR = 1e-10
@@ -55,8 +55,7 @@ def durbin_terms(
         values = exog.to_numpy()
         needless = is_constant(values) | _is_own_lag(values, lag)
         for column, source, power, _ in spatial_lags_among(values, values, lag):
-            # The dummy of a region with one neighbour is the lag of that neighbour's.
-            if power == 1 and len(np.unique(values[:, column])) > 2:
+            if power == 1 and not is_dummy(values[:, column]):
                 if durbin is None:
                     return {}
                 needless[[column, source]] = True

@@ -162,8 +162,7 @@ class PanelResults(SpatialResults):
         request = Request(self.model, exog, transform, which, effects)
         variances = request.variances(self.params, self.cov_params(), self.scale, self._ratio)
         mean = request.mean(self.params, Effects(self._by_entity, self._by_period))
-        df, dist = (self.df_resid, "norm") if self._t_df is None else (self._t_df, "t")
-        return Prediction(mean, *variances, df, dist, request.labels)
+        return Prediction(mean, *variances, *self._df_and_dist, request.labels)
 
     @cache_readonly
     def rsquared(self) -> float:
