@@ -9,7 +9,9 @@ from scipy.sparse.linalg import splu
 import statsmodels_spatial.api as sms
 from statsmodels_spatial.linalg import gram
 from statsmodels_spatial.linalg.factor import SymmetricPencil
+from statsmodels_spatial.linalg.iteration import iterative_solver
 from statsmodels_spatial.linalg.operator import Operator
+from statsmodels_spatial.linalg.structure import Structure
 
 from .support import delaunay, nearest, row_standardized
 
@@ -61,6 +63,33 @@ def test_probes_keep_four_digits_in_any_units(build, rho, units):
     expected = lu.solve(w @ z) + lu.solve(w.T @ z, "T")
     found = Operator(sms.Weights(w)).symmetrized_probes(rho, z)
     assert np.linalg.norm(found - expected) < 2e-4 * np.linalg.norm(expected)
+
+
+def ring(n):
+    return sparse.csr_array(np.roll(np.eye(n), 1, axis=1))
+
+
+ONE_WAY = {
+    "nearest": lambda: nearest(600),
+    "river": lambda: sparse.eye_array(600, k=1, format="csr"),
+    "rings": lambda: sparse.block_diag([ring(4)] * 150, "csr"),
+    "nearest and a ring": lambda: sparse.block_diag([nearest(597), ring(3)], "csr"),
+}
+
+
+@pytest.mark.parametrize("name", ONE_WAY)
+@pytest.mark.parametrize("rho", [0.6, -0.8, 0.995])
+@pytest.mark.parametrize(("precision", "tolerance"), [(np.float64, 1e-13), (np.float32, 1e-4)])
+def test_iteration_converges_whatever_the_eigenvalues(name, rho, precision, tolerance):
+    """Chebyshev iteration alone diverges on rivers and rings, at 0.995 until it overflows."""
+    structure = Structure(row_standardized(ONE_WAY[name]()))
+    a = np.eye(600) - rho * structure.matrix.toarray()
+    b = np.random.default_rng(0).normal(size=(600, 3)) * [1e6, 1e-6, 0]
+    solve = iterative_solver(structure, rho, abs(rho), tolerance)
+    for transpose in (False, True):
+        expected = np.linalg.solve(a.T if transpose else a, b)
+        errors = np.linalg.norm(solve(b.astype(precision), transpose) - expected, axis=0)
+        assert np.all(errors <= 3 * tolerance * np.linalg.norm(expected, axis=0))
 
 
 def test_hubs_need_no_factorization_for_the_standard_errors(monkeypatch):

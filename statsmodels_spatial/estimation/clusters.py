@@ -35,7 +35,7 @@ class Clusters:
         for block in probe_blocks(self.count, probes):
             for first in range(0, block.shape[1], width):
                 z = block[:, first : first + width]
-                sums = np.array([self.sum(image) for image in images(z[self.codes])])
+                sums = np.array([self.sum(image) for image in images(z.take(self.codes, axis=0))])
                 inside = inside + np.einsum("aij,ij->ia", sums, z) / 2
                 gram = gram + np.einsum("aij,bij->ab", sums, sums) / 2
         between = gram - 2 * inside.T @ inside

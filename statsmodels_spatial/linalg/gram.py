@@ -11,7 +11,7 @@ from .probes import column_products, estimate_traces
 from .solvers import Solver, both_images
 from .structure import Structure
 
-_ALWAYS_EXACT_UNITS = 5000
+_ALWAYS_EXACT_UNITS, _MANY_UNITS = 5000, 50_000
 _TWO_STEP_ENTRIES = 50_000_000
 _HUB_LINKS, _MOST_HUBS = 500, 32
 _TOLERANCE = 3e-4  # on the information; a standard error is then off by half as much
@@ -48,7 +48,11 @@ def gram_traces(
     if structure.n > _ALWAYS_EXACT_UNITS or not can_factorize:
         asymmetry = _asymmetry(structure, [solver(rho) for rho in rhos], pairs)
         limit = 100 if can_factorize else 2000
-        values, accurate = estimate_traces(asymmetry, structure.n, tolerance, limit, can_factorize)
+        # Four may do where links go both ways; elsewhere a second round would cost as much again.
+        first = 4 if structure.n >= _MANY_UNITS and structure.scale is not None else 8
+        values, accurate = estimate_traces(
+            asymmetry, structure.n, tolerance, limit, can_factorize, first
+        )
         if accurate or not can_factorize:
             return plain + assemble(values)
     return assemble([_by_factorization(structure, rhos[a], rhos[b], contraction) for a, b in pairs])

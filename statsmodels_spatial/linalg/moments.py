@@ -141,15 +141,18 @@ class _Batch:
             offsets = self._rings[-1] - units
             for number, side in enumerate(sides):
                 values, rows, pointers = parts[number]
-                counts = side.indptr[units + 1] - side.indptr[units]
-                if len(values) + counts.sum() > _LINK_ENTRIES:
+                stops = side.indptr[1:].take(units)
+                counts = stops - side.indptr.take(units)
+                ends = np.cumsum(counts, dtype=np.int64)
+                if len(values) + (total := counts.sum()) > _LINK_ENTRIES:
                     return
-                links = side[units]
-                found = self._numbers(np.repeat(offsets, counts) + links.indices)
+                # As side[units], whose checks cost more than the copying and hold the GIL.
+                links = np.repeat(stops - ends, counts) + np.arange(total)
+                found = self._numbers(np.repeat(offsets, counts) + side.indices.take(links))
                 parts[number] = (
-                    np.concatenate([values, links.data]),
+                    np.concatenate([values, side.data.take(links)]),
                     np.concatenate([rows, found]),
-                    np.concatenate([pointers, len(values) + links.indptr[1:]], dtype=np.int32),
+                    np.concatenate([pointers, len(values) + ends], dtype=np.int32),
                 )
             self._rings[-len(sides) :] = [np.concatenate(self._rings[-len(sides) :])]
             if self._size * self._width > _BLOCK_ENTRIES:

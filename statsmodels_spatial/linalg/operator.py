@@ -10,8 +10,9 @@ from ..weights.core import Weights
 from .cholesky import selected_inverse
 from .factor import identity_minus
 from .gram import gram_traces
+from .iteration import iterations_needed, iterative_solver
 from .logdet import DenseLogDet, Expansion, SparseLogDet
-from .solvers import Solver, both_images, direct_solver, iterations_needed, iterative_solver
+from .solvers import Solver, both_images, direct_solver
 from .structure import Structure
 
 _ITERATIVE_UNITS = 5000
@@ -115,13 +116,13 @@ class Operator:
     def symmetrized_probes(self, rho: float, probes: Array) -> Array:
         """(G + G') times columns; for many units only to the four digits that probes deserve."""
         precision = np.float32 if self.n > _ITERATIVE_UNITS else np.float64
-        size = np.abs(probes).max() or 1.0  # single precision has a narrow range
-        columns = (probes / size).astype(precision, copy=False).take(self.internal_order, axis=0)
+        size = max(probes.max(), -probes.min()) or 1.0  # single precision has a narrow range
+        scaled = np.divide(probes, size, out=np.empty(probes.shape, precision))
         solver = self._solver(rho, _PROBE_ERROR, 2 * probes.shape[1])
-        result = np.empty(probes.shape)
-        result[self.internal_order] = np.add(*both_images(self.structure, solver, columns))
-        result *= size
-        return result
+        image, other = both_images(self.structure, solver, scaled.take(self.internal_order, axis=0))
+        image += other
+        scaled[self.internal_order] = image
+        return np.multiply(scaled, size, dtype=float)
 
     def trace_products(self, rhos: Sequence[float]) -> tuple[Array, Array]:
         """The matrices of tr G_a G_b and of tr G_a'G_b, where G_a is G at ``rhos[a]``."""
@@ -163,9 +164,9 @@ class Operator:
     def _solver(self, rho: float, tolerance: float, columns: int) -> Solver:
         if self.n > _ITERATIVE_UNITS and not self.structure.is_dense:
             contraction = self._contraction(rho)
-            steps = iterations_needed(self.structure, contraction, tolerance)
+            steps = iterations_needed(contraction, tolerance, self.structure.scale is not None)
             # In products with W: a solve costs about 20, and a factorisation about sqrt(n) for
             # every six neighbours.
             if columns * (steps - 20) < self.matrix.nnz / (6 * np.sqrt(self.n)):
-                return iterative_solver(self.structure, rho, contraction, int(steps))
+                return iterative_solver(self.structure, rho, contraction, tolerance)
         return self._analysis.direct_solver(float(rho))

@@ -7,7 +7,6 @@ import numpy as np
 from .._typing import Array
 
 _BLOCK_ENTRIES = 4_000_000
-_MANY_UNITS = 50_000
 
 
 def random_signs(rng: np.random.Generator, n: int, count: int) -> Array:
@@ -35,14 +34,15 @@ def estimate_traces(
     tolerance: Callable[[Array], Array],
     max_probes: int,
     give_up_early: bool = False,
+    first: int = 8,
 ) -> tuple[Array, bool]:
     """Hutchinson's estimates of several traces, and whether they are accurate enough.
 
     ``quadratic_forms(Z)`` has a row for each matrix M, with z'Mz for each column z.
-    ``tolerance(estimates)`` gives the standard errors to reach.
+    ``tolerance(estimates)`` gives the standard errors to reach, starting with ``first`` probes.
     """
     rng = np.random.default_rng(0)
-    values = quadratic_forms(random_signs(rng, n, 8 if n < _MANY_UNITS else 4))
+    values = quadratic_forms(random_signs(rng, n, first))
     while True:
         count, estimates = values.shape[1], values.mean(axis=1)
         needed = float((values.var(axis=1, ddof=1) / tolerance(estimates) ** 2).max())

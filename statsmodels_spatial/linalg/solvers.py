@@ -8,13 +8,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._threads import in_threads, threads_for_dense
-from .._typing import Array, Sparse
+from .._typing import Array
 from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .structure import Structure, as_dense
 
 Solver: TypeAlias = Callable[[Array, bool], Array]
 _RESIDUAL = 1e-8
-_CACHED_BYTES = 400_000
 
 
 def direct_solver(structure: Structure, rho: float) -> Solver:
@@ -70,43 +69,6 @@ def _dense_solver(structure: Structure, rho: float) -> Solver:
     return solve
 
 
-def iterations_needed(structure: Structure, contraction: float, tolerance: float) -> float:
-    """Steps of ``iterative_solver`` when no eigenvalue of rho W exceeds ``contraction``."""
-    if contraction >= 1:
-        return np.inf
-    rate = contraction
-    if structure.scale is not None:
-        rate /= 1 + np.sqrt(1 - contraction**2)
-    return float(np.ceil(np.log(tolerance) / np.log(max(rate, 1e-3))))
-
-
-def iterative_solver(structure: Structure, rho: float, contraction: float, steps: int) -> Solver:
-    """Solve by Chebyshev iteration if the eigenvalues are real, else by the power series.
-
-    The work is done in the precision of the columns.
-    """
-    accelerate = structure.scale is not None
-
-    def solve(b: Array, transpose: bool) -> Array:
-        blocks = _row_blocks(structure.transposed if transpose else structure.matrix, rho, b)
-        previous, current, weight = np.zeros(b.shape, b.dtype), b.copy(), 2.0
-        for _ in range(steps):
-            weight = 1 / (1 - weight * float(contraction) ** 2 / 4)
-            for rows, block in blocks:
-                lagged, renewed = block @ current, previous[rows]
-                if accelerate:
-                    lagged += b[rows]
-                    lagged *= weight
-                    renewed *= 1 - weight
-                    renewed += lagged
-                else:
-                    np.add(lagged, b[rows], out=renewed)
-            previous, current = current, previous
-        return current
-
-    return solve
-
-
 def both_images(structure: Structure, solve: Solver, z: Array) -> list[Array]:
     """G z and G'z, in the precision of z unless ``solve`` has a factorisation."""
 
@@ -115,15 +77,3 @@ def both_images(structure: Structure, solve: Solver, z: Array) -> list[Array]:
         return solve(w.astype(z.dtype, copy=False) @ z, transpose)
 
     return in_threads(image, [False, True], structure.n)
-
-
-def _row_blocks(w: Sparse, rho: float, b: Array) -> list[tuple[slice, Sparse]]:
-    """rho W in the precision of ``b``, in pieces whose products fit in the processor's cache."""
-    size, blocks = max(_CACHED_BYTES // b[0].nbytes, 256), []
-    for first in range(0, len(b), size):
-        pointers = w.indptr[first : first + size + 1]
-        entries = slice(pointers[0], pointers[-1])
-        parts = (rho * w.data[entries]).astype(b.dtype), w.indices[entries], pointers - pointers[0]
-        block = sparse.csr_array(parts, (len(pointers) - 1, len(b)))
-        blocks.append((slice(first, first + size), block))
-    return blocks
