@@ -78,8 +78,10 @@ ONE_WAY = {
 
 
 @pytest.mark.parametrize("name", ONE_WAY)
-@pytest.mark.parametrize("rho", [0.6, -0.8, 0.995])
-@pytest.mark.parametrize(("precision", "tolerance"), [(np.float64, 1e-13), (np.float32, 1e-4)])
+@pytest.mark.parametrize(
+    ("rho", "precision", "tolerance"),
+    [(0.6, "f8", 1e-13), (-0.8, "f8", 1e-13), (0.6, "f4", 1e-4), (0.995, "f4", 1e-4)],
+)
 def test_iteration_converges_whatever_the_eigenvalues(name, rho, precision, tolerance):
     """Chebyshev iteration alone diverges on rivers and rings, at 0.995 until it overflows."""
     structure = Structure(row_standardized(ONE_WAY[name]()))

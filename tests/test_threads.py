@@ -15,7 +15,7 @@ import statsmodels_spatial.api as sms
 from statsmodels_spatial import _threads
 from statsmodels_spatial._threads import in_threads, one_blas_thread, threads_for_dense
 
-from .support import delaunay, draw_data, row_standardized
+from .support import delaunay, draw_data, row_standardized, slow_but
 
 
 def threads(*_):
@@ -145,7 +145,10 @@ def test_replications_always_have_one_thread(n_jobs):
         assert threads() == before
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing", "sequential", "dask"])
+@pytest.mark.parametrize(
+    "backend",
+    slow_but(["loky", "threading", "multiprocessing", "sequential", "dask"], "loky", "threading"),
+)
 def test_every_backend_gives_the_same_results(backend, capsys):
     w = row_standardized(delaunay(450))
     data = draw_data(w, 0.4)
