@@ -94,12 +94,37 @@ def test_iteration_converges_whatever_the_eigenvalues(name, rho, precision, tole
         assert np.all(errors <= 3 * tolerance * np.linalg.norm(expected, axis=0))
 
 
-def test_hubs_need_no_factorization_for_the_standard_errors(monkeypatch):
-    """Two linked hubs in each of many copies of a map, whose traces a dense inverse gives."""
+@pytest.mark.parametrize(
+    ("precision", "units"), [("f8", 1e-170), ("f8", 1e153), ("f4", 1e-24), ("f4", 1e18)]
+)
+def test_iteration_checks_its_residual_in_any_units(precision, units):
+    structure = Structure(ONE_WAY["rings"]())
+    b = np.random.default_rng(0).normal(size=(600, 1))
+    found = iterative_solver(structure, 0.7, 0.7, 1e-5)((units * b).astype(precision), False)
+    expected = np.linalg.solve(np.eye(600) - 0.7 * structure.matrix.toarray(), b)
+    assert_allclose(found / units, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("hubs", [2, 5])
+def test_hubs_need_no_factorization_for_the_standard_errors(hubs, monkeypatch):
+    """Linked hubs in each of many copies of a map, whose traces a dense inverse gives."""
     links = delaunay(700).toarray()
-    links[:2, 100:] = links[100:, :2] = links[0, 1] = links[1, 0] = 1
+    links[:hubs, 100:] = links[100:, :hubs] = links[0, 1] = links[1, 0] = 1
     w, rhos = row_standardized(sparse.csr_array(links)), (0.7, -0.4)
     g = [np.linalg.solve(np.eye(700) - rho * w.toarray(), w.toarray()) for rho in rhos]
     monkeypatch.delattr(gram, "_by_factorization")
     found = Operator(sms.Weights(sparse.block_diag([w] * 8, "csr"))).trace_products(rhos)[1]
     assert_allclose(found, [[8 * np.vdot(a, b) for a in g] for b in g], rtol=1e-3)
+
+
+def test_a_hub_linked_to_everyone_keeps_the_accuracy():
+    """A wheel, where G has a closed form on the constant and Fourier's modes give the rest."""
+    m, rho = 60_000, 0.95
+    rim = sparse.diags_array([1.0] * 4, offsets=[1 - m, -1, 1, m - 1], shape=(m, m))
+    w = row_standardized(sparse.block_array([[None, np.ones((1, m))], [np.ones((m, 1)), rim]]))
+    core = np.array([[0, m**-0.5], [m**0.5 / 3, 2 / 3]])
+    modes = 2 / 3 * np.cos(2 * np.pi * np.arange(1, m) / m)
+    expected = np.sum(np.linalg.solve(np.eye(2) - rho * core, core) ** 2)
+    expected += np.sum((modes / (1 - rho * modes)) ** 2)
+    found = Operator(sms.Weights(w)).trace_products([rho])[1]
+    assert_allclose(found, expected, rtol=3e-4)  # the accuracy that this trace aims at

@@ -7,13 +7,14 @@ import numpy as np
 
 from .._typing import Array
 from .factor import SymmetricPencil, identity_minus, sparse_lu
-from .probes import column_products, estimate_traces
+from .probes import column_products, estimate_traces, unit_blocks
 from .solvers import Solver, both_images
 from .structure import Structure
 
 _ALWAYS_EXACT_UNITS, _MANY_UNITS = 5000, 50_000
 _TWO_STEP_ENTRIES = 50_000_000
-_HUB_LINKS, _MOST_HUBS = 500, 32
+_HUB_LINKS, _MOST_HUBS = 500, 256
+_MOST_PROBES = 2000
 _TOLERANCE = 3e-4  # on the information; a standard error is then off by half as much
 
 
@@ -46,8 +47,9 @@ def gram_traces(
 
     can_factorize = (np.diff(structure.matrix.indptr) ** 2.0).sum() <= _TWO_STEP_ENTRIES
     if structure.n > _ALWAYS_EXACT_UNITS or not can_factorize:
-        asymmetry = _asymmetry(structure, [solver(rho) for rho in rhos], pairs)
-        limit = 100 if can_factorize else 2000
+        hubs = _hubs(structure)
+        asymmetry = _asymmetry(structure, hubs, [solver(rho) for rho in rhos], pairs)
+        limit = _probes_worth_a_factorization(structure, hubs) if can_factorize else _MOST_PROBES
         # Four may do where links go both ways; elsewhere a second round would cost as much again.
         first = 4 if structure.n >= _MANY_UNITS and structure.scale is not None else 8
         values, accurate = estimate_traces(
@@ -58,28 +60,44 @@ def gram_traces(
     return assemble([_by_factorization(structure, rhos[a], rhos[b], contraction) for a, b in pairs])
 
 
+def _hubs(structure: Structure) -> Array:
+    """The largest of the units that have very many links, and far more than is usual."""
+    links = np.diff(structure.matrix.indptr)
+    hubs = np.flatnonzero(links > max(_HUB_LINKS, 4 * links.mean()))
+    return hubs[np.argsort(-links[hubs], kind="stable")[:_MOST_HUBS]]
+
+
+def _probes_worth_a_factorization(structure: Structure, hubs: Array) -> int:
+    """In the factor all the neighbours of hubs may become one dense block."""
+    block = float(np.diff(structure.matrix.indptr)[hubs].sum())
+    return int(np.clip(block**3 / (100 * structure.matrix.nnz), 100, _MOST_PROBES))
+
+
 def _asymmetry(
-    structure: Structure, solvers: Sequence[Solver], pairs: Sequence[tuple[int, int]]
+    structure: Structure, hubs: Array, solvers: Sequence[Solver], pairs: Sequence[tuple[int, int]]
 ) -> Callable[[Array], Array]:
     """Each probe's estimate of tr G'H - tr GH, for each pair.
 
     That is half the inner product of G - G' and H - H', which is small except at a hub. So the
-    rows and columns of hubs are taken exactly: a factorisation would link all their neighbours.
+    rows and columns of hubs are taken exactly.
     """
-    hubs = np.flatnonzero(np.diff(structure.matrix.indptr) > _HUB_LINKS)
-    hubs = hubs if len(hubs) <= _MOST_HUBS else hubs[:0]
 
     def products(z: Array, share_at_hubs: float) -> Array:
-        z = z.astype(np.float32)  # far finer than the probes, and faster
         skew = [np.subtract(*both_images(structure, solve, z), dtype=float) for solve in solvers]
         for image in skew:
             image[hubs] *= np.sqrt(share_at_hubs)
         return np.array([column_products(skew[a], skew[b]) for a, b in pairs])
 
     # A hub's column stands for its row too, so the entries between hubs are met twice.
-    of_hubs = sum(products(np.eye(structure.n, 1, -hub), 0.5) for hub in hubs.tolist())
-    is_probed = ~np.isin(np.arange(structure.n), hubs)[:, None]
-    return lambda z: of_hubs + products(z * is_probed, 0) / 2
+    blocks = unit_blocks(structure.n, hubs)
+    of_hubs = sum(products(block, 0.5).sum(axis=1, keepdims=True) for block in blocks)
+
+    def estimates(z: Array) -> Array:
+        z = z.astype(np.float32)  # far finer than the probes, and faster
+        z[hubs] = 0
+        return of_hubs + products(z, 0) / 2
+
+    return estimates
 
 
 def _by_factorization(structure: Structure, rho: float, other: float, contraction: float) -> float:

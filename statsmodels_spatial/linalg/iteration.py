@@ -39,8 +39,7 @@ def iterative_solver(
         with np.errstate(all="ignore"):
             x = _chebyshev(blocks, b, float(contraction), steps)
             left = _residual(blocks, b, x)
-            sizes = column_products(b, b)
-            share = np.sqrt((column_products(left, left) / np.where(sizes == 0, 1, sizes)).max())
+            share = _largest_share(left, b)
         if not share < 1:
             x, left, share = np.zeros(b.shape, b.dtype), b, 1.0
         more = iterations_needed(contraction, tolerance / max(share, tolerance), False)
@@ -69,6 +68,14 @@ def _residual(blocks: _RowBlocks, b: Array, x: Array) -> Array:
     for rows, block in blocks:
         left[rows] += block @ x
     return left
+
+
+def _largest_share(part: Array, whole: Array) -> float:
+    """The largest ratio of their columns' norms."""
+    unit = np.abs(whole).max(axis=0)  # the squares of very large or small numbers would be lost
+    part, whole = (values / np.where(unit == 0, 1, unit) for values in (part, whole))
+    ratios = column_products(part, part) / np.maximum(column_products(whole, whole), 1)
+    return float(np.sqrt(ratios.max()))
 
 
 def _power_series(blocks: _RowBlocks, b: Array, steps: int) -> Array:

@@ -94,11 +94,12 @@ class SparseLogDet:
 
     @cached_property
     def _sharp_degree(self) -> int:
+        # Around a hub the powers fill in, and cost more than the factorisations that they may save.
+        work, factorization = self.power_traces.work, self._series.factorization_work
         # With few units a second search is cheap, and with very many the probes are precise.
-        if not SERIES_UNITS < self._structure.n < 25 * SERIES_UNITS:
-            return 4
-        # Around a hub the powers fill in, and cost more than the factorisation that they may save.
-        return 6 if self.power_traces.work(6) < self._series.factorization_work else 4
+        if SERIES_UNITS < self._structure.n < 25 * SERIES_UNITS and work(6) < factorization:
+            return 6
+        return 4 if work(4) < 4 * factorization else 2
 
     @cached_property
     def _pencil(self) -> SymmetricPencil | FrontalPencil:

@@ -19,6 +19,13 @@ def column_products(a: Array, b: Array) -> Array:
     return np.einsum("ij,ij->j", a, b)
 
 
+def unit_blocks(n: int, units: Array) -> Iterator[Array]:
+    """The columns of the identity for ``units``, a few at a time."""
+    width = max(1, _BLOCK_ENTRIES // n)
+    for first in range(0, len(units), width):
+        yield np.equal.outer(np.arange(n), units[first : first + width]).astype(float)
+
+
 def probe_blocks(n: int, count: int) -> Iterator[Array]:
     """Blocks Z whose Z Z' add up to I: exactly if ``count >= n``, else in expectation."""
     width = max(1, _BLOCK_ENTRIES // n)

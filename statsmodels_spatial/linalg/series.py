@@ -23,6 +23,7 @@ from .structure import Structure
 SERIES_UNITS = 20_000  # below this three factorisations are cheaper than a good series
 _HIGH_DEGREE_WORK = 10_000  # about the least for a degree that needs the long recurrence
 _DIFFERENCES_COST = 2.2  # of three factorisations, against a first one and its traces
+_MOST_DECADES = 200  # powers of weights in extreme units must stay in the range of floats
 SHORT, LONG = 16, 32  # steps of the recurrence; the degree stays four below
 
 
@@ -79,8 +80,9 @@ class Series:
             norms, truncation = rule.errors(rho, degree, anchored, shorter)
             return bool(np.all(np.sqrt(2 / self._probes) * norms + truncation <= allowed))
 
-        degrees = range(2, steps - 2, 2)
-        if not is_enough(degrees[-1]):
+        decades = abs(np.log10(np.abs(rule.nodes).max() or 1.0))
+        degrees = [k for k in range(2, steps - 2, 2) if k * decades < _MOST_DECADES]
+        if not degrees or not is_enough(degrees[-1]):
             return None
         degree = degrees[bisect_left(degrees[:-1], True, key=is_enough)]
         work += self.power_traces.work(degree)
