@@ -37,14 +37,23 @@ def test_power_traces(case):
     assert_array_equal(low, high[:5])
 
 
-@pytest.mark.parametrize("limit", ["_WORK_PER_UNIT", "_LINK_ENTRIES", "_BLOCK_ENTRIES"])
+@pytest.mark.parametrize("limit", ["WORK_PER_UNIT", "_LINK_ENTRIES", "_BLOCK_ENTRIES"])
 def test_powers_that_fill_in_stop_early(monkeypatch, limit):
     structure = Structure(row_standardized(nearest(3000, 12)))
     expected = PowerTraces(structure)(12)
     monkeypatch.setattr(moments, limit, getattr(moments, limit) // 40)
-    found = PowerTraces(structure)(12)
+    found = PowerTraces(structure)(12, moments.WORK_PER_UNIT)
     assert 3 <= len(found) < len(expected)
     assert_array_equal(found, expected[: len(found)])
+
+
+@pytest.mark.parametrize("sides", [(0,), (1,), (0, 1)])
+def test_a_hub_keeps_the_powers_within_their_work(sides):
+    plain, spokes = delaunay(3000), sparse.lil_array((3000, 3000))
+    spokes[0, 1:] = 1
+    with_hub = plain + sum((spokes, spokes.T)[side] for side in sides)
+    assert len(PowerTraces(Structure(row_standardized(plain)))(6, 1000)) == 7
+    assert len(PowerTraces(Structure(row_standardized(with_hub)))(6, 1000)) == 3
 
 
 def exact_expansion(w, rho):
@@ -81,6 +90,17 @@ def test_the_series_keeps_to_its_tolerances(monkeypatch, build, rho, factorizati
     assert found.trace_g == pytest.approx(trace, abs=0.06)
     assert found.trace_g2 == pytest.approx(curvature, rel=3e-4, abs=1e-3)
     assert factorizations in (None, len(calls)) and not found.approximate
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("units", [1e-12, 1e12])
+def test_the_series_takes_weights_in_any_units(units):
+    w = row_standardized(delaunay(LARGE))
+    found = Operator(sms.Weights(units * w)).expansion(0.85 / units, 0.02 * units)
+    level, trace, curvature = exact_expansion(w, 0.85)
+    assert found.logdet == pytest.approx(level, abs=6e-4)
+    assert found.trace_g / units == pytest.approx(trace, abs=0.06)
+    assert found.trace_g2 / units**2 == pytest.approx(curvature, rel=3e-4)
 
 
 def test_strong_dependence_among_very_many_units_takes_one_factorization(monkeypatch):

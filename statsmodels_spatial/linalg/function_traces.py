@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._typing import Array
+from .moments import WORK_PER_UNIT
 from .operator import Operator
 from .probes import random_signs
 from .qr import r_factor, triangular_factor
@@ -38,7 +39,7 @@ def function_traces(
         factor = r_factor(np.vstack(factors))
         enough = (d for d in _DEGREES if np.all(_errors(factor, d + 1, count) <= tolerance))
         # The powers may take about as much work as the probes have.
-        exact = operator.logdet.power_traces(next(enough, _DEGREES[-1]), count)
+        exact = operator.logdet.power_traces(next(enough, _DEGREES[-1]), count * WORK_PER_UNIT)
         if np.all(_errors(factor, len(exact), count) <= tolerance):
             break
     return _polynomial_traces(factor, exact)

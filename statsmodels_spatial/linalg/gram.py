@@ -45,11 +45,12 @@ def gram_traces(
         size = np.sqrt(np.abs(np.diag(2 * plain + assemble(estimates))))
         return _TOLERANCE * np.array([size[a] * size[b] for a, b in pairs])
 
-    can_factorize = (np.diff(structure.matrix.indptr) ** 2.0).sum() <= _TWO_STEP_ENTRIES
+    links = np.diff(structure.matrix.indptr).astype(float)
+    can_factorize = (links**2).sum() <= _TWO_STEP_ENTRIES
     if structure.n > _ALWAYS_EXACT_UNITS or not can_factorize:
-        hubs = _hubs(structure)
+        hubs = _hubs(links)
         asymmetry = _asymmetry(structure, hubs, [solver(rho) for rho in rhos], pairs)
-        limit = _probes_worth_a_factorization(structure, hubs) if can_factorize else _MOST_PROBES
+        limit = _probes_worth_a_factorization(links, hubs) if can_factorize else _MOST_PROBES
         # Four may do where links go both ways; elsewhere a second round would cost as much again.
         first = 4 if structure.n >= _MANY_UNITS and structure.scale is not None else 8
         values, accurate = estimate_traces(
@@ -60,17 +61,15 @@ def gram_traces(
     return assemble([_by_factorization(structure, rhos[a], rhos[b], contraction) for a, b in pairs])
 
 
-def _hubs(structure: Structure) -> Array:
+def _hubs(links: Array) -> Array:
     """The largest of the units that have very many links, and far more than is usual."""
-    links = np.diff(structure.matrix.indptr)
     hubs = np.flatnonzero(links > max(_HUB_LINKS, 4 * links.mean()))
     return hubs[np.argsort(-links[hubs], kind="stable")[:_MOST_HUBS]]
 
 
-def _probes_worth_a_factorization(structure: Structure, hubs: Array) -> int:
+def _probes_worth_a_factorization(links: Array, hubs: Array) -> int:
     """In the factor all the neighbours of hubs may become one dense block."""
-    block = float(np.diff(structure.matrix.indptr)[hubs].sum())
-    return int(np.clip(block**3 / (100 * structure.matrix.nnz), 100, _MOST_PROBES))
+    return int(np.clip(links[hubs].sum() ** 3 / (100 * links.sum()), 100, _MOST_PROBES))
 
 
 def _asymmetry(

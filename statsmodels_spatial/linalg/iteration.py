@@ -12,6 +12,7 @@ from .structure import Structure
 
 _RowBlocks: TypeAlias = list[tuple[slice, Sparse]]
 _CACHED_BYTES = 400_000
+_SAFE_SQUARES = 1e15  # far enough inside single precision for a residual to keep its squares
 
 
 def iterations_needed(contraction: float, tolerance: float, real_eigenvalues: bool) -> float:
@@ -40,10 +41,15 @@ def iterative_solver(
             x = _chebyshev(blocks, b, float(contraction), steps)
             left = _residual(blocks, b, x)
             share = _largest_share(left, b)
-        if not share < 1:
-            x, left, share = np.zeros(b.shape, b.dtype), b, 1.0
+        if share < 1:
+            x += left
+        else:
+            x, share = b.copy(), 1.0
         more = iterations_needed(contraction, tolerance / max(share, tolerance), False)
-        x += _power_series(blocks, left, int(more))
+        # The power series, renewed in place, which keeps its bound on the error.
+        for _ in range(int(more)):
+            for rows, block in blocks:
+                np.add(block @ x, b[rows], out=x[rows])
         return x
 
     return solve
@@ -72,19 +78,12 @@ def _residual(blocks: _RowBlocks, b: Array, x: Array) -> Array:
 
 def _largest_share(part: Array, whole: Array) -> float:
     """The largest ratio of their columns' norms."""
-    unit = np.abs(whole).max(axis=0)  # the squares of very large or small numbers would be lost
-    part, whole = (values / np.where(unit == 0, 1, unit) for values in (part, whole))
-    ratios = column_products(part, part) / np.maximum(column_products(whole, whole), 1)
-    return float(np.sqrt(ratios.max()))
-
-
-def _power_series(blocks: _RowBlocks, b: Array, steps: int) -> Array:
-    """x = b + rho W x, renewed in place, which keeps the series' bound on the error."""
-    x = b.copy()
-    for _ in range(steps):
-        for rows, block in blocks:
-            np.add(block @ x, b[rows], out=x[rows])
-    return x
+    squares = column_products(whole, whole)
+    if not np.all((squares > 1 / _SAFE_SQUARES) & (squares < _SAFE_SQUARES)):
+        unit = np.abs(whole).max(axis=0)
+        part, whole = (values / np.where(unit == 0, 1, unit) for values in (part, whole))
+        squares = np.maximum(column_products(whole, whole), 1)
+    return float(np.sqrt((column_products(part, part) / squares).max()))
 
 
 def _row_blocks(w: Sparse, rho: float, b: Array) -> _RowBlocks:

@@ -15,6 +15,7 @@ from .._typing import Array
 from .cholesky import FrontalPencil
 from .factor import SymmetricPencil, identity_minus, sparse_lu
 from .interval import limit_from_eigenvalues, sparse_limit
+from .moments import WORK_PER_UNIT
 from .quadrature import Quadrature, chebyshev_rule
 from .series import LONG, SERIES_UNITS, SHORT, Plan, Series
 from .structure import Structure, as_dense
@@ -61,7 +62,7 @@ class DenseLogDet:
     def limit(self, side: int) -> float:
         return limit_from_eigenvalues(self._spectrum.nodes, side, self._structure.bound)
 
-    def power_traces(self, degree: int, effort: float = 1) -> Array:
+    def power_traces(self, degree: int, most_work: float = np.inf) -> Array:
         return np.vander(self._spectrum.nodes, degree + 1, increasing=True).sum(axis=0).real
 
     def surrogate(self, low: float, high: float, rough: bool = False) -> Quadrature:
@@ -91,15 +92,12 @@ class SparseLogDet:
         self.limit = cache(lambda side: sparse_limit(structure, side))
         self.power_traces = self._series.power_traces
         self.may_approximate = structure.n > _EXACT_UNITS and structure.scale is not None
-
-    @cached_property
-    def _sharp_degree(self) -> int:
-        # Around a hub the powers fill in, and cost more than the factorisations that they may save.
-        work, factorization = self.power_traces.work, self._series.factorization_work
         # With few units a second search is cheap, and with very many the probes are precise.
-        if SERIES_UNITS < self._structure.n < 25 * SERIES_UNITS and work(6) < factorization:
-            return 6
-        return 4 if work(4) < 4 * factorization else 2
+        self._sharp_degree = 6 if SERIES_UNITS < structure.n < 25 * SERIES_UNITS else 4
+
+    def _guiding_traces(self, degree: int) -> Array:
+        """Traces that only guide the search, so not worth more than the factorisations saved."""
+        return self.power_traces(degree, min(self._series.differences_work, WORK_PER_UNIT))
 
     @cached_property
     def _pencil(self) -> SymmetricPencil | FrontalPencil:
@@ -118,7 +116,7 @@ class SparseLogDet:
         for steps in (LONG, SHORT) if (is_large or is_symmetric) and not rough else (SHORT,):
             rule = self._series.rules(steps)[0]
             if rule and rule.is_finite(low, high):
-                return rule.calibrated(self.power_traces(2 if rough else self._sharp_degree))
+                return rule.calibrated(self._guiding_traces(2 if rough else self._sharp_degree))
         return chebyshev_rule(self.power_traces(8), 1 / low, 1 / high)
 
     def sharper(
@@ -135,7 +133,7 @@ class SparseLogDet:
     def _traces_before_anchor(self, plan: Plan) -> Array:
         """A few, unless the factorisation has an analysis that can run beside them all."""
         if self._structure.n < _FRONTAL_UNITS or self._structure.scale is None:
-            return self.power_traces(min(plan.degree, self._sharp_degree))
+            return self._guiding_traces(min(plan.degree, self._sharp_degree))
         return self._traces_beside(plan, lambda: self._pencil)[0]
 
     def _traces_beside(self, plan: Plan, task: Callable[[], T]) -> tuple[Array, T]:

@@ -19,7 +19,8 @@ from .structure import Structure
 
 _CELL_UNITS = 24
 _TASKS = 8
-_WORK_PER_UNIT = 50_000  # in multiplications
+WORK_PER_UNIT = 50_000  # in multiplications
+_FEW_LINKS = 30
 # The most that a batch of cells may hold in its links, in a dense block, and in its table.
 _LINK_ENTRIES, _BLOCK_ENTRIES, _TABLE_ENTRIES = 4_000_000, 12_000_000, 32_000_000
 
@@ -29,18 +30,20 @@ class PowerTraces:
 
     def __init__(self, structure: Structure) -> None:
         self._n, self._structure = structure.n, structure
-        links = max(structure.matrix.nnz / structure.n, 1)
-        self._batch_size = int(np.clip(min(600 / links, _TABLE_ENTRIES / structure.n), 4, 48))
-        self._cheap_degree = 4 if links < 30 else 2
+        mean_links = max(structure.matrix.nnz / structure.n, 1)
+        self._batch_size = int(np.clip(min(600 / mean_links, _TABLE_ENTRIES / structure.n), 4, 48))
+        # The fourth trace costs each unit about its neighbours' links, which a hub can dominate.
+        links = np.maximum(np.diff(structure.matrix.indptr), np.diff(structure.transposed.indptr))
+        self._cheap_degree = 4 if np.mean(links**2.0) < _FEW_LINKS**2 else 2
         # What is known so far, with the degree that was asked for.
         self._traces, self._works = (0, np.empty(0)), (0, np.zeros(1))
 
-    def __call__(self, degree: int, effort: float = 1) -> Array:
+    def __call__(self, degree: int, most_work: float = WORK_PER_UNIT) -> Array:
         """For k = 0, 1, ... up to the even ``degree``; fewer if the powers fill in too fast.
 
-        ``effort`` multiplies the work that they may take, but not the memory.
+        ``most_work`` is as in ``work``. The memory has a limit of its own.
         """
-        while degree > self._cheap_degree and self.work(degree) > effort * _WORK_PER_UNIT:
+        while degree > self._cheap_degree and self.work(degree) > most_work:
             degree -= 2
         asked, traces = self._traces
         if degree > asked:

@@ -121,8 +121,9 @@ class Operator:
         solver = self._solver(rho, _PROBE_ERROR, 2 * probes.shape[1])
         image, other = both_images(self.structure, solver, scaled.take(self.internal_order, axis=0))
         image += other
-        scaled[self.internal_order] = image
-        return np.multiply(scaled, size, dtype=float)
+        result = np.empty_like(image)
+        result[self.internal_order] = image
+        return np.multiply(result, size, dtype=float)
 
     def trace_products(self, rhos: Sequence[float]) -> tuple[Array, Array]:
         """The matrices of tr G_a G_b and of tr G_a'G_b, where G_a is G at ``rhos[a]``."""

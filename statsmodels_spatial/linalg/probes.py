@@ -21,18 +21,23 @@ def column_products(a: Array, b: Array) -> Array:
 
 def unit_blocks(n: int, units: Array) -> Iterator[Array]:
     """The columns of the identity for ``units``, a few at a time."""
-    width = max(1, _BLOCK_ENTRIES // n)
-    for first in range(0, len(units), width):
-        yield np.equal.outer(np.arange(n), units[first : first + width]).astype(float)
+    for some in _blocks(n, units):
+        block = np.zeros((n, len(some)))
+        block[some, np.arange(len(some))] = 1
+        yield block
 
 
 def probe_blocks(n: int, count: int) -> Iterator[Array]:
     """Blocks Z whose Z Z' add up to I: exactly if ``count >= n``, else in expectation."""
+    if count >= n:
+        return unit_blocks(n, np.arange(n))
+    rng, blocks = np.random.default_rng(0), _blocks(n, np.arange(count))
+    return (random_signs(rng, n, len(block)) / np.sqrt(count) for block in blocks)
+
+
+def _blocks(n: int, columns: Array) -> Iterator[Array]:
     width = max(1, _BLOCK_ENTRIES // n)
-    rng = np.random.default_rng(0)
-    for first in range(0, min(count, n), width):
-        size = min(width, min(count, n) - first)
-        yield np.eye(n, size, -first) if count >= n else random_signs(rng, n, size) / np.sqrt(count)
+    return (columns[first : first + width] for first in range(0, len(columns), width))
 
 
 def estimate_traces(

@@ -45,7 +45,8 @@ class Series:
         self._probes = 4 if structure.scale is None else 8
         self.rules = cache(partial(_rules, structure, self._probes))
         links = structure.matrix.nnz / structure.n
-        self.factorization_work = 1.4 * np.sqrt(structure.n) * links**1.5  # as on a map
+        self._factorization_work = 1.4 * np.sqrt(structure.n) * links**1.5  # as on a map
+        self.differences_work = _DIFFERENCES_COST * self._factorization_work
 
     def plan(self, rho: float, tolerances: Array) -> Plan | None:
         """The cheapest series with these standard errors, unless three factorisations cost less.
@@ -59,7 +60,7 @@ class Series:
             return None  # the powers of such a matrix can grow, whatever its eigenvalues
         for steps in (SHORT, LONG):
             for anchored in (False, True):
-                budget = best.work if best else _DIFFERENCES_COST * self.factorization_work
+                budget = best.work if best else self.differences_work
                 best = self._cheapest(rho, tolerances, steps, anchored, budget) or best
             if best and (not best.anchored or best.work < _HIGH_DEGREE_WORK):
                 break
@@ -69,7 +70,7 @@ class Series:
         self, rho: float, tolerances: Array, steps: int, anchored: bool, budget: float
     ) -> Plan | None:
         rule, shorter = self.rules(steps)
-        work = anchored * self.factorization_work
+        work = anchored * self._factorization_work
         if rule is None or shorter is None or work >= budget:
             return None
         if max((rho * rule.nodes.real).max(), (rho * shorter.nodes.real).max()) >= 1:
