@@ -21,8 +21,8 @@ class DenseSARAR:
 
     def regression(self, theta):
         rho, lam = self.both(theta)
-        y = self.y - rho * self.w @ self.y
-        y, x = y - lam * self.m @ y, self.x - lam * self.m @ self.x
+        y = self.y - rho * (self.w @ self.y)
+        y, x = y - lam * (self.m @ y), self.x - lam * (self.m @ self.x)
         beta = np.linalg.lstsq(x, y, rcond=None)[0]
         return beta, y - x @ beta
 

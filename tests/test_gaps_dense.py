@@ -11,7 +11,7 @@ import statsmodels_spatial.api as sms
 from statsmodels_spatial.estimation import gaps
 
 from . import dense_gaps as dense
-from .support import delaunay, load, nearest, reference_cases
+from .support import delaunay, load, nearest, reference_cases, slow_but
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_spatial.exceptions.SpatialWarning")
 
@@ -155,7 +155,9 @@ def panel_score(model, data, w, effects):
     return dense.AdjustedScore(data["y"].to_numpy(), x, w, dummies, PANEL[model])
 
 
-@pytest.mark.parametrize("effects", ["entity", "time", "twoways", "pooled"])
+@pytest.mark.parametrize(
+    "effects", slow_but(["entity", "time", "twoways", "pooled"], "entity", "twoways")
+)
 @pytest.mark.parametrize("model", PANEL)
 @pytest.mark.parametrize("kind", ["absent", "changing", "latent"])
 def test_panels_solve_the_adjusted_score(kind, model, effects):

@@ -55,7 +55,7 @@ def by_prediction(effect, data):
 
 @pytest.mark.parametrize(
     "name",
-    slow_but([name for name in FAMILIES if "dynamic" not in name], "panel_lag", "ordered"),
+    slow_but([name for name in FAMILIES if "dynamic" not in name], "panel_lag"),
 )
 def test_totals_equal_differences_of_predictions(name):
     family = FAMILIES[name]
@@ -103,7 +103,7 @@ def test_a_panels_direct_impacts():
     assert_allclose(res.impacts(by="variable").summary_frame().loc["x1", KINDS], expected, 1e-5)
 
 
-@pytest.mark.parametrize("name", ["dynamic_qml", "dynamic_gmm"])
+@pytest.mark.parametrize("name", slow_but(["dynamic_qml", "dynamic_gmm"], "dynamic_qml"))
 def test_both_horizons(name):
     family = FAMILIES[name]
     data, w = family.problem()

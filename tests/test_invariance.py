@@ -120,7 +120,7 @@ def test_units_and_origins(name):
     assert "nonrobust" in fitted
 
 
-@pytest.mark.parametrize("effects", ["entity", "twoways"])
+@pytest.mark.parametrize("effects", slow_but(["entity", "twoways"], "twoways"))
 @pytest.mark.parametrize("name", ["panel_lag", "panel_error", "panel_sarar", "panel_gmm"])
 def test_hausman_in_panels(name, effects):
     *tables, w, _ = two_versions(name)

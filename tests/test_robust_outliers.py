@@ -5,7 +5,7 @@ from statsmodels.robust import norms
 
 import statsmodels_spatial.api as sms
 
-from .support import JAVA_FORMULA, delaunay, load, row_standardized, with_islands
+from .support import JAVA_FORMULA, delaunay, load, row_standardized, slow_but, with_islands
 
 N = 300
 W = sms.Weights(row_standardized(delaunay(N)))
@@ -53,7 +53,7 @@ def test_little_is_lost_on_clean_data():
     assert (np.abs(errors) < 1.96 * se).mean(axis=0).min() >= 0.9
 
 
-@pytest.mark.parametrize("rho", [-0.5, 0.5, 0.9])
+@pytest.mark.parametrize("rho", slow_but([-0.5, 0.5, 0.9], 0.9))
 @pytest.mark.parametrize(
     "outliers",
     [

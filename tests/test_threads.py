@@ -147,7 +147,7 @@ def test_replications_always_have_one_thread(n_jobs):
 
 @pytest.mark.parametrize(
     "backend",
-    slow_but(["loky", "threading", "multiprocessing", "sequential", "dask"], "loky", "threading"),
+    slow_but(["loky", "threading", "multiprocessing", "sequential", "dask"], "threading"),
 )
 def test_every_backend_gives_the_same_results(backend, capsys):
     w = row_standardized(delaunay(450))
