@@ -56,6 +56,15 @@ def test_a_hub_keeps_the_powers_within_their_work(sides):
     assert len(PowerTraces(Structure(row_standardized(with_hub)))(6, 1000)) == 3
 
 
+def test_a_dense_city_counts_in_the_work_wherever_it_is():
+    def work(city):
+        blocks = [delaunay(9000), sparse.csr_array(1 - np.eye(city)), delaunay(12_000)]
+        return PowerTraces(Structure(sparse.block_diag(blocks, "csr"))).work(8)
+
+    assert work(300) > work(2) + 3 * 299**3 / 21_300  # its block is multiplied in three more steps
+    assert work(900) == np.inf  # and this one outgrows the memory
+
+
 def exact_expansion(w, rho):
     """tr G by a complex step, and tr G^2 by the difference of two of those."""
 
@@ -96,8 +105,8 @@ def test_the_series_keeps_to_its_tolerances(monkeypatch, build, rho, factorizati
 @pytest.mark.parametrize("units", [1e-12, 1e12])
 def test_the_series_takes_weights_in_any_units(units):
     w = row_standardized(delaunay(LARGE))
-    found = Operator(sms.Weights(units * w)).expansion(0.85 / units, 0.02 * units)
-    level, trace, curvature = exact_expansion(w, 0.85)
+    found = Operator(sms.Weights(units * w)).expansion(0.97 / units, 0.02 * units)
+    level, trace, curvature = exact_expansion(w, 0.97)
     assert found.logdet == pytest.approx(level, abs=6e-4)
     assert found.trace_g / units == pytest.approx(trace, abs=0.06)
     assert found.trace_g2 / units**2 == pytest.approx(curvature, rel=3e-4)

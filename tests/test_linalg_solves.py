@@ -117,6 +117,35 @@ def test_hubs_need_no_factorization_for_the_standard_errors(hubs, monkeypatch):
     assert_allclose(found, [[8 * np.vdot(a, b) for a in g] for b in g], rtol=1e-3)
 
 
+def test_heavy_links_between_hubs_count_once(monkeypatch):
+    links = delaunay(700).toarray()
+    links[:2, 100:] = links[100:, :2] = 0.2
+    links[0, 1] = 1e4
+    w = row_standardized(sparse.csr_array(links))
+    g = np.linalg.solve(np.eye(700) - 0.7 * w.toarray(), w.toarray())
+    monkeypatch.delattr(gram, "_by_factorization")
+    found = Operator(sms.Weights(sparse.block_diag([w] * 8, "csr"))).trace_products([0.7])[1]
+    assert_allclose(found, 8 * np.vdot(g, g), rtol=1e-3)
+
+
+def test_the_units_of_a_dense_city_are_no_hubs():
+    """Each hub costs a solve."""
+    spokes = sparse.lil_array((6000, 6000))
+    spokes[0, 1:1000] = spokes[1:1000, 0] = 1
+    links = sparse.block_diag([delaunay(6000) + spokes, 1 - np.eye(600)], "csr")
+    structure = Structure(row_standardized(links))
+    assert structure.order[gram._hubs(structure)].tolist() == [0]
+
+
+@pytest.mark.parametrize("units", [1e-45, 1e40])
+def test_probes_take_weights_beyond_single_precision(units):
+    w = row_standardized(nearest(400))
+    g = np.linalg.solve(np.eye(400) - 0.6 * w.toarray(), w.toarray())
+    operator = Operator(sms.Weights(units * sparse.block_diag([w] * 15, "csr")))
+    found = operator.trace_products([0.6 / units])[1]
+    assert_allclose(found / units**2, 15 * np.vdot(g, g), rtol=2e-3)
+
+
 def test_a_hub_linked_to_everyone_keeps_the_accuracy():
     """A wheel, where G has a closed form on the constant and Fourier's modes give the rest."""
     m, rho = 60_000, 0.95

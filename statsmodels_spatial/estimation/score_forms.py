@@ -97,7 +97,9 @@ class ScoreForms:
     def cluster_moments(self, resid: Array, clusters: Clusters) -> tuple[Array, Array]:
         """The part of e'K e inside each cluster (a column a K), and the covariance of the rest."""
         e, forms = resid[:, None], range(len(self._theta))
-        return clusters.quadratic_moments(lambda z: [e * self._probed(a, e * z) for a in forms])
+        return clusters.quadratic_moments(
+            resid, lambda z: [e * self._probed(a, e * z) for a in forms]
+        )
 
     def _probed(self, which: int, probes: Array) -> Array:
         """``symmetrized``, to no more digits than probes need."""

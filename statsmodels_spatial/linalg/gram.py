@@ -13,8 +13,9 @@ from .structure import Structure
 
 _ALWAYS_EXACT_UNITS, _MANY_UNITS = 5000, 50_000
 _TWO_STEP_ENTRIES = 50_000_000
-_HUB_LINKS, _MOST_HUBS = 500, 256
-_MOST_PROBES = 2000
+_HUB_LINKS, _HUB_SHARE, _MOST_HUBS = 500, 1e-4, 256
+_FEWEST_PROBES, _MOST_PROBES = 100, 2000  # that are allowed before a factorisation takes over
+_PROBE_WORK = 100  # a probe's multiplications for each link
 _TOLERANCE = 3e-4  # on the information; a standard error is then off by half as much
 
 
@@ -48,9 +49,9 @@ def gram_traces(
     links = np.diff(structure.matrix.indptr).astype(float)
     can_factorize = (links**2).sum() <= _TWO_STEP_ENTRIES
     if structure.n > _ALWAYS_EXACT_UNITS or not can_factorize:
-        hubs = _hubs(links)
+        hubs = _hubs(structure)
         asymmetry = _asymmetry(structure, hubs, [solver(rho) for rho in rhos], pairs)
-        limit = _probes_worth_a_factorization(links, hubs) if can_factorize else _MOST_PROBES
+        limit = _probes_worth_a_factorization(links) if can_factorize else _MOST_PROBES
         # Four may do where links go both ways; elsewhere a second round would cost as much again.
         first = 4 if structure.n >= _MANY_UNITS and structure.scale is not None else 8
         values, accurate = estimate_traces(
@@ -61,15 +62,23 @@ def gram_traces(
     return assemble([_by_factorization(structure, rhos[a], rhos[b], contraction) for a, b in pairs])
 
 
-def _hubs(links: Array) -> Array:
-    """The largest of the units that have very many links, and far more than is usual."""
-    hubs = np.flatnonzero(links > max(_HUB_LINKS, 4 * links.mean()))
-    return hubs[np.argsort(-links[hubs], kind="stable")[:_MOST_HUBS]]
+def _hubs(structure: Structure) -> Array:
+    """The units with very many links whose own share of W - W' would make the probes noisy.
+
+    The units of a dense city have as many links, but much the same weights both ways.
+    """
+    w, transposed = structure.matrix, structure.transposed
+    links = np.maximum(np.diff(w.indptr), np.diff(transposed.indptr))
+    units = np.flatnonzero(links > _HUB_LINKS)
+    shares = (w[units] - transposed[units]).power(2).sum(axis=1) / (w.data @ w.data)
+    largest = np.argsort(-shares, kind="stable")[:_MOST_HUBS]
+    return units[largest[shares[largest] > _HUB_SHARE]]
 
 
-def _probes_worth_a_factorization(links: Array, hubs: Array) -> int:
-    """In the factor all the neighbours of hubs may become one dense block."""
-    return int(np.clip(links[hubs].sum() ** 3 / (100 * links.sum()), 100, _MOST_PROBES))
+def _probes_worth_a_factorization(links: Array) -> int:
+    """In the factor all the neighbours of units with very many links may become one dense block."""
+    block = links[links > max(_HUB_LINKS, 4 * links.mean())].sum()
+    return int(np.clip(block**3 / (_PROBE_WORK * links.sum()), _FEWEST_PROBES, _MOST_PROBES))
 
 
 def _asymmetry(
@@ -92,7 +101,7 @@ def _asymmetry(
     of_hubs = sum(products(block, 0.5).sum(axis=1, keepdims=True) for block in blocks)
 
     def estimates(z: Array) -> Array:
-        z = z.astype(np.float32)  # far finer than the probes, and faster
+        z = z.astype(structure.probe_precision)
         z[hubs] = 0
         return of_hubs + products(z, 0) / 2
 

@@ -21,6 +21,7 @@ _CELL_UNITS = 24
 _TASKS = 8
 WORK_PER_UNIT = 50_000  # in multiplications
 _FEW_LINKS = 30
+_CROWDED = 8  # times the mean number of links
 # The most that a batch of cells may hold in its links, in a dense block, and in its table.
 _LINK_ENTRIES, _BLOCK_ENTRIES, _TABLE_ENTRIES = 4_000_000, 12_000_000, 32_000_000
 
@@ -35,6 +36,8 @@ class PowerTraces:
         # The fourth trace costs each unit about its neighbours' links, which a hub can dominate.
         links = np.maximum(np.diff(structure.matrix.indptr), np.diff(structure.transposed.indptr))
         self._cheap_degree = 4 if np.mean(links**2.0) < _FEW_LINKS**2 else 2
+        # A sample would miss a hub or a dense city, which costs at least this in each step.
+        self._crowd_work = np.sum(links[links > _CROWDED * mean_links] ** 2.0) / structure.n
         # What is known so far, with the degree that was asked for.
         self._traces, self._works = (0, np.empty(0)), (0, np.zeros(1))
 
@@ -57,10 +60,11 @@ class PowerTraces:
         if degree > asked:
             count = len(self._cells[1])
             sample = np.unique(np.linspace(0, count - 1, self._batch_size // 4 + 1).astype(int))
-            batch = _Batch(*self._members(sample), self._table(len(sample)))
-            steps = islice(batch.steps(self._sides), degree // 2)
-            works = np.cumsum([0, *(sum(side.nnz for side in step) for step in steps)])
-            works = works / len(sample)
+            links = np.array(self._links_by_step(sample, degree)) / len(sample)
+            links[1:] += self._crowd_work
+            if self._crowd_work:  # there the memory runs out first
+                links = links[: len(self._links_by_step(self._crowded_batch, degree))]
+            works = np.cumsum([0, *links])
             self._works = degree, works
         return float(works[degree // 2]) if degree // 2 < len(works) else np.inf
 
@@ -80,6 +84,22 @@ class PowerTraces:
         units, sizes = compact_cells(self._sides[-1], _CELL_UNITS)
         return units, sizes, np.cumsum(sizes) - sizes
 
+    @cached_property
+    def _batches(self) -> list[Array]:
+        """The cells of a batch are of like size, as each is padded to the largest."""
+        sizes, size = self._cells[1], self._batch_size
+        order = np.lexsort((sizes, np.arange(len(sizes)) // (16 * size)))
+        return [order[first : first + size] for first in range(0, len(order), size)]
+
+    @cached_property
+    def _crowded_batch(self) -> Array:
+        links = sum(np.diff(side.indptr) for side in self._sides)
+        return max(self._batches, key=lambda cells: links[self._members(cells)[0]].sum())
+
+    def _links_by_step(self, cells: Array, degree: int) -> list[int]:
+        steps = _Batch(*self._members(cells), self._table(len(cells))).steps(self._sides)
+        return [sum(side.nnz for side in step) for step in islice(steps, degree // 2)]
+
     def _members(self, cells: Array) -> tuple[Array, Array, Array]:
         """The units of some cells, with the number of each one's cell and its rank in it."""
         units, sizes, starts = self._cells
@@ -91,10 +111,7 @@ class PowerTraces:
 
     def _higher(self, degree: int) -> Array:
         """The traces from k = 3."""
-        sizes, size = self._cells[1], self._batch_size
-        # The cells of a batch are of like size, as each is padded to the largest.
-        order = np.lexsort((sizes, np.arange(len(sizes)) // (16 * size)))
-        batches = [order[first : first + size] for first in range(0, len(order), size)]
+        batches, size = self._batches, self._batch_size
 
         def task(some: list[Array]) -> list[list[float]]:
             table, found, steps = self._table(size), [], degree // 2

@@ -115,7 +115,7 @@ class Operator:
 
     def symmetrized_probes(self, rho: float, probes: Array) -> Array:
         """(G + G') times columns; for many units only to the four digits that probes deserve."""
-        precision = np.float32 if self.n > _ITERATIVE_UNITS else np.float64
+        precision = self.structure.probe_precision if self.n > _ITERATIVE_UNITS else np.float64
         size = max(probes.max(), -probes.min()) or 1.0  # single precision has a narrow range
         scaled = np.divide(probes, size, out=np.empty(probes.shape, precision))
         solver = self._solver(rho, _PROBE_ERROR, 2 * probes.shape[1])

@@ -45,6 +45,11 @@ class Structure:
         """The most convenient matrix that has the eigenvalues of W."""
         return self.matrix if self.scale is None else self.symmetric
 
+    @property
+    def probe_precision(self) -> type:
+        """Single is far finer than random probes, and faster, but has a narrow range."""
+        return np.float32 if 1e-20 < self.bound < 1e20 else np.float64
+
     @cached_property
     def is_symmetric(self) -> bool:
         return self.scale is not None and bool(np.ptp(self.scale) == 0)

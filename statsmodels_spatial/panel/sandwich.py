@@ -63,7 +63,7 @@ class ClusterScores:
 
         squares = e[..., 0] ** 2
         if self._joins_entities or not diagonal.ndim:
-            inside = clusters.quadratic_moments(images)[0][:, 0]
+            inside = clusters.quadratic_moments(e[..., 0], images)[0][:, 0]
         else:
             inside = clusters.sum(diagonal * squares)
         self._own[:, at] += inside - diagonal.mean() * clusters.sum(squares)
