@@ -93,7 +93,7 @@ class PowerTraces:
 
     @cached_property
     def _crowded_batch(self) -> Array:
-        links = sum(np.diff(side.indptr) for side in self._sides)
+        links = np.sum([np.diff(side.indptr) for side in self._sides], axis=0)
         return max(self._batches, key=lambda cells: links[self._members(cells)[0]].sum())
 
     def _links_by_step(self, cells: Array, degree: int) -> list[int]:
