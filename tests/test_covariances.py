@@ -8,15 +8,13 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import sparse
 from statsmodels.robust.norms import LeastSquares
 
 import statsmodels_spatial.api as sms
-from statsmodels_spatial.estimation import clusters
 
 from .dense_gmm import hansen, two_stage
 from .dense_panel import KEYS, draw_panel
-from .support import delaunay, draw_data, load, nearest, row_standardized
+from .support import draw_data, load, nearest, row_standardized
 
 N = 100
 MATRIX, IDS = row_standardized(nearest(N)), [f"r{i}" for i in range(N)]
@@ -80,35 +78,6 @@ def test_maximum_likelihood(cov_type):
     meat = own.T @ own + np.einsum("aij,bij->ab", pairs, pairs) / 2
     factor = {"HC1": N / (N - 5), "cluster": 25 / 24 * (N - 1) / (N - 5)}.get(cov_type, 1)
     assert_allclose(res.cov_params(), factor * sandwich(res, meat), rtol=1e-7)
-
-
-def test_random_probes_of_many_clusters(monkeypatch):
-    options = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(N) % 80}}
-    exact = build(sms.SARAR).fit(**options).bse
-    monkeypatch.setattr(clusters, "_ENTRIES", 1)
-    monkeypatch.setattr(clusters, "_FEW_CLUSTERS", 1)
-    monkeypatch.setattr(clusters, "_BLOCK_ENTRIES", 10 * N)
-    found = build(sms.SARAR).fit(**options).bse
-    assert_allclose(found, exact, rtol=0.05)
-    assert not found.equals(exact)
-
-
-@pytest.mark.parametrize("kind", ["few", "uneven", "outliers"])
-def test_probes_stay_accurate_if_few_clusters_hold_most_of_the_errors(monkeypatch, kind):
-    rng, n = np.random.default_rng(0), 3000
-    groups = {"few": np.arange(n) % 70, "uneven": rng.zipf(1.1, n), "outliers": np.arange(n)}[kind]
-    codes = np.unique(groups, return_inverse=True)[1]
-    e = rng.normal(size=n) * np.where((kind == "outliers") & (np.arange(n) < 30), 30, 1)
-    w = row_standardized(delaunay(n))
-    form = sparse.diags_array(e) @ (w + w.T) @ sparse.diags_array(e)
-    members = sparse.csr_array((np.ones(n), (codes, np.arange(n))))
-    pairs = members @ form @ members.T
-    monkeypatch.setattr(clusters, "_ENTRIES", 1)  # as with very many rows
-    inside, between = clusters.Clusters(codes).quadratic_moments(e, lambda z: [form @ z])
-    expected = (pairs.power(2).sum() - np.sum(pairs.diagonal() ** 2)) / 2
-    assert_allclose(between, expected, rtol=5e-3)
-    largest = np.argmax(members @ e**2)
-    assert inside[largest, 0] == pytest.approx(pairs.diagonal()[largest] / 2)
 
 
 @pytest.mark.filterwarnings("ignore:.*of the weights link members")

@@ -58,7 +58,7 @@ def test_a_hub_keeps_the_powers_within_their_work(sides):
 
 def test_a_dense_city_counts_in_the_work_wherever_it_is():
     def work(city):
-        blocks = [delaunay(9000), sparse.csr_array(1 - np.eye(city)), delaunay(12_000)]
+        blocks = [delaunay(3000), sparse.csr_array(1 - np.eye(city)), delaunay(18_000)]
         return PowerTraces(Structure(sparse.block_diag(blocks, "csr"))).work(8)
 
     assert work(300) > work(2) + 3 * 299**3 / 21_300  # its block is multiplied in three more steps

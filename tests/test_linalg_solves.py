@@ -144,6 +144,8 @@ def test_probes_take_weights_beyond_single_precision(units):
     operator = Operator(sms.Weights(units * sparse.block_diag([w] * 15, "csr")))
     found = operator.trace_products([0.6 / units])[1]
     assert_allclose(found / units**2, 15 * np.vdot(g, g), rtol=2e-3)
+    image = operator.symmetrized_probes(0.6 / units, np.ones((6000, 1)))
+    assert_allclose(image[:400, 0] / units, (g + g.T).sum(axis=1), rtol=1e-3)
 
 
 def test_a_hub_linked_to_everyone_keeps_the_accuracy():

@@ -1,6 +1,8 @@
 """Sums over clusters of linear and quadratic forms in the errors."""
 
 from collections.abc import Callable, Iterable
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +11,17 @@ from .._typing import Array
 from ..linalg.probes import probe_blocks, unit_blocks
 
 _ENTRIES = 10_000_000  # rows times probes; leaves a standard error about 0.05% off
-_FEW_CLUSTERS = 500  # its square, as clusters times probes, leaves it about 0.1% off
+_CLUSTER_PROBES = 500_000  # equal clusters times probes; leaves it at most about 0.1% off
+_FEWEST_PROBES = 64
 _BLOCK_ENTRIES = 4_000_000
+
+
+class QuadraticMoments(NamedTuple):
+    """Of several quadratic forms, with a column for each."""
+
+    inside: Array  # the part within each cluster
+    noise: Array  # distributed as the probes' error in ``inside``, which inflates its squares
+    between: Array  # the covariance of the parts between clusters
 
 
 class Clusters:
@@ -26,47 +37,55 @@ class Clusters:
 
     def quadratic_moments(
         self, resid: Array, images: Callable[[Array], list[Array]]
-    ) -> tuple[Array, Array]:
-        """Of several forms e'K e, the part inside each cluster (a column a K), and the covariance
-        of the parts between clusters.
+    ) -> QuadraticMoments:
+        """Split several forms e'K e by cluster.
 
         ``images(z)`` has e (K + K') (e z) for each K, where z adds an axis to those of ``codes``.
         """
         exact, probes = self._exact_and_probes(resid)
         units = unit_blocks(self.count, np.flatnonzero(exact))
         # An exact column stands for its row too, which the probes leave out.
-        inside, between = self._moments(images, units, np.where(exact, 1.0, 2.0))
-        if exact.all():
-            return inside, between
-        blocks = probe_blocks(self.count, probes)
-        if exact.any():
-            blocks = (z * ~exact[:, None] for z in blocks)
-        more_inside, more_between = self._moments(images, blocks, np.where(exact, 0.0, 1.0))
-        # Noise in the inner parts takes 1 / probes of this sum away; their square returns half.
-        return inside + more_inside, between + more_between * (1 + 0.5 / probes)
+        inside, _, gram = self._sums(images, units, np.where(exact, 1.0, 2.0))
+        noise = np.zeros_like(inside)
+        if not exact.all():
+            blocks = probe_blocks(self.count, probes)
+            if exact.any():
+                blocks = (z * ~exact[:, None] for z in blocks)
+            more_inside, noise, more_gram = self._sums(images, blocks, np.where(exact, 0.0, 1.0))
+            inside, gram = inside + more_inside, gram + more_gram
+        return QuadraticMoments(inside, noise, gram - 2 * (inside.T @ inside - noise.T @ noise))
 
     def _exact_and_probes(self, resid: Array) -> tuple[Array, int]:
-        """Which clusters to take exactly, and the number of probes for the others.
+        """Which clusters to take exactly, and an even number of probes for the others.
 
-        The noise falls with the probes times the number of clusters that share the squared errors.
+        The fewer clusters share the others' squared errors, the more probes they need. The split
+        that takes the fewest columns in all is chosen.
         """
         squares = self.sum((resid / (np.abs(resid).max() or 1.0)) ** 2)
-        shares = squares / max(squares.sum(), 1)
-        probes = max(64, _ENTRIES // self.codes.size)
-        exact = shares > max(probes, _FEW_CLUSTERS) / _FEW_CLUSTERS**2
-        probes = int(max(probes, _FEW_CLUSTERS**2 * np.sum(shares[~exact] ** 2)))
-        return exact | (probes >= np.sum(~exact)), probes
+        rising = np.sort(squares)
+        # Entry i is for probing the i + 1 smallest; sharing is 1 / their effective number.
+        sharing = np.cumsum(rising**2) / np.maximum(np.cumsum(rising) ** 2, np.finfo(float).tiny)
+        fewest = max(_FEWEST_PROBES, _ENTRIES // self.codes.size)
+        probes = np.maximum(_CLUSTER_PROBES * sharing, fewest)
+        saved = np.arange(1, self.count + 1) - probes
+        best = int(saved.argmax())
+        if saved[best] < 3:  # rounding the probes up could lose that
+            return np.ones(self.count, bool), 0
+        return squares > rising[best], 2 * int(np.ceil(probes[best] / 2))
 
-    def _moments(
+    def _sums(
         self, images: Callable[[Array], list[Array]], blocks: Iterable[Array], counted: Array
-    ) -> tuple[Array, Array]:
-        """What some columns add to the moments, if each cluster's row is ``counted`` so often."""
-        width = max(1, _BLOCK_ENTRIES // self.codes.size)
-        inside, gram = np.zeros((2, 1, 1))
+    ) -> tuple[Array, Array, Array]:
+        """What some columns add to the inner parts, the same with every other column negated, and
+        half the products of their images, in which each cluster's row is ``counted`` so often."""
+        width, signs = max(1, _BLOCK_ENTRIES // self.codes.size), cycle([1.0, -1.0])
+        inside, alternating, gram = np.zeros((3, 1, 1))
         for block in blocks:
             for first in range(0, block.shape[1], width):
                 z = block[:, first : first + width]
                 sums = np.array([self.sum(image) for image in images(z.take(self.codes, axis=0))])
-                inside = inside + np.einsum("aij,ij->ia", sums, z) / 2
                 gram = gram + np.tensordot(counted, np.einsum("aij,bij->iab", sums, sums), 1) / 2
-        return inside, gram - 2 * inside.T @ inside
+                sums *= z
+                inside = inside + (sums @ np.ones(z.shape[1])).T / 2
+                alternating = alternating + (sums @ np.fromiter(signs, float, z.shape[1])).T / 2
+        return inside, alternating, gram

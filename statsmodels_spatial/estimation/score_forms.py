@@ -4,7 +4,7 @@ K is B G B^-1 for rho, which is just G unless the errors have weights of their o
 M B^-1 for lambda.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._checks import warn
 from .._typing import Array
 from ..linalg.operator import Operator
 from ..linalg.probes import column_products, estimate_traces, probe_blocks
-from .clusters import Clusters
+from .clusters import Clusters, QuadraticMoments
 
 _EXACT_UNITS = 2000
 _TOLERANCE = 3e-4
@@ -94,12 +94,15 @@ class ScoreForms:
         """Each row as a cluster, numbered so that random probes do not depend on their order."""
         return Clusters(self._row_of)
 
-    def cluster_moments(self, resid: Array, clusters: Clusters) -> tuple[Array, Array]:
-        """The part of e'K e inside each cluster (a column a K), and the covariance of the rest."""
-        e, forms = resid[:, None], range(len(self._theta))
-        return clusters.quadratic_moments(
-            resid, lambda z: [e * self._probed(a, e * z) for a in forms]
-        )
+    def cluster_moments(self, resid: Array, clusters: Clusters) -> QuadraticMoments:
+        """Each e'K e, split by cluster."""
+        e, forms, image = resid[:, None], range(len(self._theta)), self.symmetrized_for(clusters)
+        return clusters.quadratic_moments(resid, lambda z: [e * image(a, e * z) for a in forms])
+
+    def symmetrized_for(self, clusters: Clusters) -> Callable[[int, Array], Array]:
+        """The quick ``symmetrized``, unless its small errors would add up in one huge cluster."""
+        sizes = np.bincount(clusters.codes.ravel())
+        return self.symmetrized if sizes.max() > sizes.sum() / 5 else self._probed
 
     def _probed(self, which: int, probes: Array) -> Array:
         """``symmetrized``, to no more digits than probes need."""

@@ -62,7 +62,7 @@ class PowerTraces:
             sample = np.unique(np.linspace(0, count - 1, self._batch_size // 4 + 1).astype(int))
             links = np.array(self._links_by_step(sample, degree)) / len(sample)
             links[1:] += self._crowd_work
-            if self._crowd_work:  # there the memory runs out first
+            if self._crowd_work:  # the batch with the crowd is the first to outgrow the memory
                 links = links[: len(self._links_by_step(self._crowded_batch, degree))]
             works = np.cumsum([0, *links])
             self._works = degree, works

@@ -34,18 +34,18 @@ class ClusterScores:
         codes, self._correction = np.arange(self._stretch.size).reshape(shape), 1.0
         if isinstance(covariance, EntityClusters):
             codes, self._correction = covariance.grid, covariance.correction
-        self._clusters = Clusters(codes)
-        self._joins_entities = bool((np.diff(np.sort(codes, axis=1), axis=1) == 0).any())
-        self._own, self._pairs = np.zeros((2, self._clusters.count, n_params))
+        self.clusters = Clusters(codes)
+        self.joins_entities = bool((np.diff(np.sort(codes, axis=1), axis=1) == 0).any())
+        self._own, self._pairs, self._noise = np.zeros((3, self.clusters.count, n_params))
 
     def add_linear(self, slopes: Array, resid: Array) -> None:
         """Add the products of two grids to the first parameters."""
         terms = slopes * (resid * self._stretch)[..., None]
-        self._own[:, : terms.shape[2]] += self._clusters.sum(terms)
+        self._own[:, : terms.shape[2]] += self.clusters.sum(terms)
 
     def add_by_entity(self, terms: Array) -> None:
         """Add a row for each entity, none of which is split between clusters."""
-        self._own[:, : terms.shape[1]] += Clusters(self._clusters.codes[0]).sum(terms)
+        self._own[:, : terms.shape[1]] += Clusters(self.clusters.codes[0]).sum(terms)
 
     def add_quadratic(
         self, at: int, resid: Array, symmetrized: Callable[[Array], Array], diagonal: Array
@@ -54,7 +54,7 @@ class ClusterScores:
 
         ``diagonal`` is that of K, or only its mean.
         """
-        clusters, e = self._clusters, (resid * self._stretch)[..., None]
+        clusters, e = self.clusters, (resid * self._stretch)[..., None]
 
         def images(z: Array) -> list[Array]:
             columns = np.moveaxis(e * z, 0, 1)
@@ -62,12 +62,16 @@ class ClusterScores:
             return [e * np.moveaxis(image, 0, 1)]
 
         squares = e[..., 0] ** 2
-        if self._joins_entities or not diagonal.ndim:
-            inside = clusters.quadratic_moments(e[..., 0], images)[0][:, 0]
+        if self.joins_entities or not diagonal.ndim:
+            moments = clusters.quadratic_moments(e[..., 0], images)
+            inside = moments.inside[:, 0]
+            self._noise[:, at] += moments.noise[:, 0]
         else:
             inside = clusters.sum(diagonal * squares)
         self._own[:, at] += inside - diagonal.mean() * clusters.sum(squares)
         self._pairs[:, at] += clusters.sum(images(np.ones(1))[0])[:, 0] - 2 * inside
 
     def variance(self) -> Array:
-        return (self._own.T @ self._own + self._pairs.T @ self._pairs / 2) * self._correction
+        own, pairs, noise = (terms.T @ terms for terms in (self._own, self._pairs, self._noise))
+        # The probes' error is once in the clusters' own terms and twice in their pairs.
+        return (own - noise + (pairs - 4 * noise) / 2) * self._correction

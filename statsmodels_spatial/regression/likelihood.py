@@ -90,12 +90,12 @@ class CrossSectionLikelihood(RegressionLikelihood):
         resid = resid * covariance.stretch(mean_slopes[:, :k])
         forms = score_forms(self.operators, self.theta(params), self._root)
         clusters = covariance.clusters if isinstance(covariance, Clustered) else forms.single_rows()
-        inside, between = forms.cluster_moments(resid, clusters)
+        inside, noise, between = forms.cluster_moments(resid, clusters)
         scores = np.zeros((clusters.count, len(params)))
         scores[:, : mean_slopes.shape[1]] = clusters.sum(mean_slopes * resid[:, None])
         scores[:, k:] += inside - np.outer(clusters.sum(resid**2), forms.traces() / n)
         meat = scores.T @ scores
-        meat[k:, k:] += between
+        meat[k:, k:] += between - noise.T @ noise
         hessian = self.full_derivatives(params)[1]
         units = np.sqrt(np.abs(np.diag(hessian)))
         bread = np.linalg.inv(hessian / np.outer(units, units)) / np.outer(units, units)
