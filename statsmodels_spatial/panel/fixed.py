@@ -185,13 +185,13 @@ class FixedLikelihood(PanelLikelihood):
         scores.add_linear(slopes, resid)
         forms = ScoreForms(sample.operators, theta)
         for a, value in enumerate(theta):
-            operator = sample.operators[a]
-            if operator is sample.operators[-1] and not scores.joins_entities:
-                image, diagonal = forms.symmetrized, operator.inverse_diagonals(float(value))[0]
+            if sample.operators[a] is sample.operators[-1] and not scores.joins_entities:
+                image = partial(forms.symmetrized, a)
+                diagonal = sample.operators[a].inverse_diagonals(float(value))[0]
             else:
-                image = forms.symmetrized_for(scores.clusters)
+                image = partial(forms.symmetrized_for(scores.clusters), a)
                 diagonal = np.array(forms.traces()[a] / sample.n_entities)
-            scores.add_quadratic(sample.k + a, resid, partial(image, a), diagonal)
+            scores.add_quadratic(sample.k + a, resid, image, diagonal)
         return scores
 
     def _along_dummies_as_observed(self, params: Array, slopes: Array) -> Array:
