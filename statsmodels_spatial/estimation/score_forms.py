@@ -97,7 +97,7 @@ class ScoreForms:
     def cluster_moments(self, resid: Array, clusters: Clusters) -> QuadraticMoments:
         """Each e'K e, split by cluster."""
         e, forms, image = resid[:, None], range(len(self._theta)), self.symmetrized_for(clusters)
-        return clusters.quadratic_moments(resid, lambda z: [e * image(a, e * z) for a in forms])
+        return clusters.quadratic_moments(lambda z: [e * image(a, e * z) for a in forms])
 
     def symmetrized_for(self, clusters: Clusters) -> Callable[[int, Array], Array]:
         """The quick ``symmetrized``, unless its small errors would add up in one huge cluster."""

@@ -63,7 +63,7 @@ class ClusterScores:
 
         squares = e[..., 0] ** 2
         if self.joins_entities or not diagonal.ndim:
-            moments = clusters.quadratic_moments(e[..., 0], images)
+            moments = clusters.quadratic_moments(images)
             inside = moments.inside[:, 0]
             self._noise[:, at] += moments.noise[:, 0]
         else:
