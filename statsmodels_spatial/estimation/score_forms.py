@@ -12,7 +12,8 @@ from .._checks import warn
 from .._typing import Array
 from ..linalg.operator import Operator
 from ..linalg.probes import column_products, estimate_traces, probe_blocks
-from .clusters import Clusters, QuadraticMoments
+from .cluster_forms import SplitForms, accurate_between
+from .clusters import Clusters
 
 _EXACT_UNITS = 2000
 _TOLERANCE = 3e-4
@@ -94,10 +95,10 @@ class ScoreForms:
         """Each row as a cluster, numbered so that random probes do not depend on their order."""
         return Clusters(self._row_of)
 
-    def cluster_moments(self, resid: Array, clusters: Clusters) -> QuadraticMoments:
+    def split(self, resid: Array, clusters: Clusters) -> SplitForms:
         """Each e'K e, split by cluster."""
         e, forms, image = resid[:, None], range(len(self._theta)), self.symmetrized_for(clusters)
-        return clusters.quadratic_moments(lambda z: [e * image(a, e * z) for a in forms])
+        return accurate_between(clusters, lambda z: [e * image(a, e * z) for a in forms])
 
     def symmetrized_for(self, clusters: Clusters) -> Callable[[int, Array], Array]:
         """The quick ``symmetrized``, unless its small errors would add up in one huge cluster."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..data.fixed_effects import as_rows
+from ..estimation.cluster_forms import accurate_inside
 from ..estimation.clusters import Clusters
 from ..estimation.covariance import Covariance, EntityClusters
 
@@ -63,9 +64,9 @@ class ClusterScores:
 
         squares = e[..., 0] ** 2
         if self.joins_entities or not diagonal.ndim:
-            moments = clusters.quadratic_moments(images)
-            inside = moments.inside[:, 0]
-            self._noise[:, at] += moments.noise[:, 0]
+            split = accurate_inside(clusters, images)
+            inside = split.inside[:, 0]
+            self._noise[:, at] += split.noise[:, 0]
         else:
             inside = clusters.sum(diagonal * squares)
         self._own[:, at] += inside - diagonal.mean() * clusters.sum(squares)

@@ -90,16 +90,17 @@ class CrossSectionLikelihood(RegressionLikelihood):
         resid = resid * covariance.stretch(mean_slopes[:, :k])
         forms = score_forms(self.operators, self.theta(params), self._root)
         clusters = covariance.clusters if isinstance(covariance, Clustered) else forms.single_rows()
-        inside, noise, between = forms.cluster_moments(resid, clusters)
+        split = forms.split(resid, clusters)
         scores = np.zeros((clusters.count, len(params)))
         scores[:, : mean_slopes.shape[1]] = clusters.sum(mean_slopes * resid[:, None])
-        scores[:, k:] += inside - np.outer(clusters.sum(resid**2), forms.traces() / n)
+        scores[:, k:] += split.inside - np.outer(clusters.sum(resid**2), forms.traces() / n)
         meat = scores.T @ scores
-        meat[k:, k:] += between - noise.T @ noise
+        meat[k:, k:] += split.between() - split.noise.T @ split.noise
         hessian = self.full_derivatives(params)[1]
         units = np.sqrt(np.abs(np.diag(hessian)))
         bread = np.linalg.inv(hessian / np.outer(units, units)) / np.outer(units, units)
-        return bread @ meat @ bread / self.scale(params) ** 2
+        bread /= self.scale(params)
+        return bread @ meat @ bread
 
 
 def _log_volume(columns: Array) -> float:
