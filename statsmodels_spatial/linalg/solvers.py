@@ -74,6 +74,7 @@ def both_images(structure: Structure, solve: Solver, z: Array) -> list[Array]:
 
     def image(transpose: bool) -> Array:
         w = structure.transposed if transpose else structure.matrix
-        return solve(w.astype(z.dtype, copy=False) @ z, transpose)
+        w = w.astype(z.dtype, copy=False)
+        return solve((as_dense(w) if structure.is_dense else w) @ z, transpose)
 
     return in_threads(image, [False, True], structure.n)
