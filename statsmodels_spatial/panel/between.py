@@ -16,6 +16,9 @@ from ..linalg.factor import SymmetricPencil
 from ..linalg.operator import Operator
 
 _STEP = 3e-4
+_MOST_CANCELLING = 2  # the variances of the terms of d'v over that of their sum
+_MOST_NOISE = 0.4  # in the variance of an estimate, relative to it
+_DRAWS = 200
 
 
 class InsideEffects:
@@ -51,6 +54,13 @@ class InsideEffects:
         w = self._operator.matrix
         design = self.solve(lam, tau, slopes - lam * (w @ slopes))
         return resid - lam * (w @ resid), design, np.full(len(resid), np.exp(tau))
+
+    def too_dependent(self, lam: float, tau: float, influence: Array, variances: Array) -> bool:
+        """Whether the squares of the v of ``units`` are useless as estimates of ``variances``.
+
+        Each column of ``influence`` is the d of an estimate, in units of its standard error.
+        """
+        return False
 
 
 class OutsideEffects(InsideEffects):
@@ -110,6 +120,19 @@ class OutsideEffects(InsideEffects):
     def units(self, lam: float, tau: float, resid: Array, slopes: Array) -> tuple[Array, ...]:
         variances = np.expm1(tau) + self._operator.inverse_diagonals(lam)[1]
         return resid, self._precision(lam, tau, slopes), variances
+
+    def too_dependent(self, lam: float, tau: float, influence: Array, variances: Array) -> bool:
+        # Strong dependence gives all v a large common part. It cancels in d'v, but not in the
+        # squares, whose noise can then outweigh the estimate's whole variance.
+        operator, kappa = self._operator, np.expm1(tau)
+        whole = np.sum(kappa * influence**2 + operator.solve(lam, influence, True) ** 2, axis=0)
+        squares = influence[:, variances @ influence**2 > _MOST_CANCELLING * whole] ** 2
+        if not squares.size:
+            return False
+        draws = np.random.default_rng(0).normal(size=(2, operator.n, _DRAWS))
+        effects, innovations = draws[:, np.argsort(operator.internal_order)]
+        v = np.sqrt(kappa) * effects + operator.solve(lam, innovations)
+        return bool((squares.T @ v**2).std(axis=1).max() > _MOST_NOISE)
 
 
 class _Pencil:

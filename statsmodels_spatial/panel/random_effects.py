@@ -7,10 +7,11 @@ root of T and filtered by B, are independent of them, with the covariance C of `
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .._checks import warn
 from .._typing import Array
 from ..data.fixed_effects import FixedEffects
 from ..estimation.covariance import Covariance, DriscollKraay
-from ..estimation.likelihood import gaussian_loglike, positive_root
+from ..estimation.likelihood import covariance_from_root, gaussian_loglike, positive_root
 from ..linalg.qr import r_factor, triangular_factor
 from .between import InsideEffects
 from .between_information import spread_information
@@ -192,13 +193,20 @@ class RandomLikelihood(PanelLikelihood):
         within, scale, between = self.within, self.scale(params), self._observed_between(params)
         if isinstance(covariance, DriscollKraay):
             return between + covariance.variance(within.period_scores(params)) / scale**2
+        lam, tau = self.sample.lam(params), self._tau(params)
         resid, design, variances = self._between.units(
-            self.sample.lam(params),
-            self._tau(params),
-            self._means @ self.sample.combination(params),
-            self._expected_means(params),
+            lam, tau, self._means @ self.sample.combination(params), self._expected_means(params)
         )
         scores, width = within.cluster_scores(params, covariance), design.shape[1]
-        scores.add_by_entity(design * resid[:, None])
-        between[:width, :width] -= (design.T * variances) @ design / scale
+        cov = covariance_from_root(self.information_root(params))[:width, :width]
+        influence = design @ cov / np.sqrt(np.diag(cov)) / np.sqrt(scale)
+        if self._between.too_dependent(lam, tau, influence, variances):
+            warn(
+                f"With lambda = {lam:.3g} the entities' means are too dependent for a robust "
+                "covariance, so they keep the model's; only the variation within entities is "
+                "treated robustly. Fixed effects and error_structure='kkp' have no such limit."
+            )
+        else:
+            scores.add_by_entity(design * resid[:, None])
+            between[:width, :width] -= (design.T * variances) @ design / scale
         return between + scores.variance() / scale**2

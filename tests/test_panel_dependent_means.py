@@ -1,0 +1,37 @@
+"""Clustered errors with random effects outside a strong spatial process."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import statsmodels_spatial.api as sms
+
+from .dense_panel import FORMULA, KEYS
+from .support import delaunay, row_standardized
+
+W = sms.Weights(row_standardized(delaunay(100)))
+
+
+def random_effects(lam, seed, **options):
+    params = {"Intercept": 2, "x1": 1, "x2": -0.5, "lambda": lam}
+    data = sms.simulate(W, params, periods=2, rng=seed)
+    return sms.PanelError.from_formula(FORMULA, data, W, effects="random", **KEYS, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_errors_do_not_collapse(seed):
+    """The innovations have one variance, so the model's own errors are right."""
+    model = random_effects(0.98, seed)
+    with pytest.warns(sms.SpatialWarning, match="too dependent for a robust covariance"):
+        robust = model.fit(cov_type="cluster")
+    assert_allclose(robust.bse[["x1", "x2"]], model.fit().bse[["x1", "x2"]], rtol=0.2)
+
+
+@pytest.mark.parametrize(("lam", "error_structure"), [(0.5, "baltagi"), (0.98, "kkp")])
+def test_other_means_are_clustered(lam, error_structure):
+    model = random_effects(lam, 0, error_structure=error_structure)
+    with warnings.catch_warnings(action="error"):
+        ratio = model.fit(cov_type="cluster").bse / model.fit().bse
+    assert np.all((ratio > 0.6) & (ratio < 1.4))
