@@ -119,11 +119,19 @@ def test_a_pattern_over_the_whole_map_gets_more_columns(monkeypatch, n, strength
     assert_allclose(found.between(), expected, rtol=5e-3)
 
 
+def test_refined_probes_leave_a_strong_link_exact(monkeypatch):
+    form, _ = ring_with_a_common_pattern(10_000, 30)
+    link = sparse.coo_array(([30, 30], ([5, 9], [9, 5])), shape=form.shape)
+    found, _ = split_and_columns(monkeypatch, np.arange(10_000), form + aslinearoperator(link))
+    assert found.probes > 400
+    assert np.flatnonzero(found.exact).tolist() == [5, 9]
+
+
 def test_probes_that_stay_noisy_say_by_how_much(monkeypatch):
     form, _ = ring_with_a_common_pattern(10_000, 100)
     # The pattern has a third of the variance, and 640 probes find it to sqrt(2 / 640).
     with pytest.warns(sms.SpatialWarning, match=r"about (0\.[89]|1\.[01])% off"):
-        split_and_columns(monkeypatch, np.arange(10_000), form)
+        split_and_columns(monkeypatch, np.arange(10_000), ring(10_000), form)
 
 
 def test_tiny_units_leave_the_robust_errors_in_proportion():
@@ -131,9 +139,9 @@ def test_tiny_units_leave_the_robust_errors_in_proportion():
     data = draw_data(w, 0.3).filter(["y", "x1"])
     usual, tiny = (
         sms.SpatialLag.from_formula("y ~ x1", data * units, w=w).fit(cov_type="HC0").bse
-        for units in (1, 1e-60)
+        for units in (1, 1e-85)
     )
-    assert_allclose(tiny, usual * [1e-60, 1, 1], rtol=1e-6)
+    assert_allclose(tiny, usual * [1e-85, 1, 1], rtol=1e-6)
 
 
 def test_a_large_cluster_among_many_small_ones_is_exact(monkeypatch):

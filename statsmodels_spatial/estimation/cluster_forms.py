@@ -70,10 +70,11 @@ class SplitForms:
         """The relative noise that ``between`` may pass on to a standard error."""
         if not self.probes:
             return 0.0
+        # The probes' totals include the inner parts, so their spread is measured against both.
         probed_inside = 2 * np.sum(self.inside[~self.exact] ** 2, axis=0)
         total = np.abs(np.diag(self.between())) + probed_inside + self._rounding()
         spread = (np.hstack(self._by_probe) / total[:, None]).std(axis=1).max()
-        return float(spread * np.sqrt(self.probes) / 2)
+        return float(spread * np.sqrt(self.probes) / 2)  # of their sum, and then of its root
 
     def _rounding(self) -> Array:
         """More than is found between clusters that no link joins."""
@@ -109,14 +110,15 @@ def accurate_between(clusters: Clusters, images: Images) -> SplitForms:
     split = accurate_inside(clusters, images)
     if split.error() > _ERROR_TO_REFINE:
         probes = split.probes * min(int(np.ceil((split.error() / _ERROR_AIM) ** 2)), _MOST_GROWTH)
-        if probes >= np.sum(~split.exact):
+        if 2 * probes >= np.sum(~split.exact):
             return SplitForms(clusters, images, np.ones(clusters.count, bool), 0)
         split = SplitForms(clusters, images, split.exact, probes)
     if split.error() > _ERROR_TO_WARN:
         warn(
             f"The robust standard errors come from random probes and may be about "
             f"{split.error():.1%} off, as these weights tie distant regions closely together. "
-            f"With cov_type='cluster' and at most {_FEW_CLUSTERS} clusters they are exact."
+            f"cov_type='cluster' needs no probes with up to {_FEW_CLUSTERS} clusters; groups drawn "
+            "at random are valid if the rows' errors are independent."
         )
     return split
 

@@ -85,8 +85,9 @@ class CrossSectionLikelihood(RegressionLikelihood):
         """H^-1 V H^-1, with V the variance of the score when the errors of different rows, or of
         different clusters, are independent."""
         n, k = self._exog.shape
-        mean_slopes = self._mean_slopes(params)
-        resid = weighted(self._root, self.innovations(params))
+        sigma = np.sqrt(self.scale(params))  # divided out first, as fourth powers could underflow
+        mean_slopes = self._mean_slopes(params) / sigma
+        resid = weighted(self._root, self.innovations(params)) / sigma
         resid = resid * covariance.stretch(mean_slopes[:, :k])
         forms = score_forms(self.operators, self.theta(params), self._root)
         clusters = covariance.clusters if isinstance(covariance, Clustered) else forms.single_rows()
@@ -99,7 +100,6 @@ class CrossSectionLikelihood(RegressionLikelihood):
         hessian = self.full_derivatives(params)[1]
         units = np.sqrt(np.abs(np.diag(hessian)))
         bread = np.linalg.inv(hessian / np.outer(units, units)) / np.outer(units, units)
-        bread /= self.scale(params)
         return bread @ meat @ bread
 
 
