@@ -55,13 +55,6 @@ class InsideEffects:
         design = self.solve(lam, tau, slopes - lam * (w @ slopes))
         return resid - lam * (w @ resid), design, np.full(len(resid), np.exp(tau))
 
-    def too_dependent(self, lam: float, tau: float, influence: Array, variances: Array) -> bool:
-        """Whether the squares of the v of ``units`` are useless as estimates of ``variances``.
-
-        Each column of ``influence`` is the d of an estimate, in units of its standard error.
-        """
-        return False
-
 
 class OutsideEffects(InsideEffects):
     """M = B B', which links the neighbours of neighbours and has a sparse factorisation."""
@@ -122,8 +115,12 @@ class OutsideEffects(InsideEffects):
         return resid, self._precision(lam, tau, slopes), variances
 
     def too_dependent(self, lam: float, tau: float, influence: Array, variances: Array) -> bool:
-        # Strong dependence gives all v a large common part. It cancels in d'v, but not in the
-        # squares, whose noise can then outweigh the estimate's whole variance.
+        """Whether the squares of the v of ``units`` are useless as estimates of ``variances``.
+
+        Each column of ``influence`` is the d of an estimate, in units of its standard error.
+        Strong dependence gives all v a large common part. It cancels in d'v, but not in the
+        squares, whose noise can then outweigh the estimate's whole variance.
+        """
         operator, kappa = self._operator, np.expm1(tau)
         whole = np.sum(kappa * influence**2 + operator.solve(lam, influence, True) ** 2, axis=0)
         squares = influence[:, variances @ influence**2 > _MOST_CANCELLING * whole] ** 2

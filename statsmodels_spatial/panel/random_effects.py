@@ -13,13 +13,14 @@ from ..data.fixed_effects import FixedEffects
 from ..estimation.covariance import Covariance, DriscollKraay
 from ..estimation.likelihood import covariance_from_root, gaussian_loglike, positive_root
 from ..linalg.qr import r_factor, triangular_factor
-from .between import InsideEffects
+from .between import InsideEffects, OutsideEffects
 from .between_information import spread_information
 from .fixed import FixedLikelihood
 from .likelihood import PanelLikelihood, concentrate
 from .sample import Effects, Sample
 
 _TAU_GRID = np.arange(0, 45, 0.25)
+_LEAST_KEPT = 0.25  # of a robust variance, once the means' spatial covariances are added
 
 
 class RandomLikelihood(PanelLikelihood):
@@ -198,15 +199,33 @@ class RandomLikelihood(PanelLikelihood):
             lam, tau, self._means @ self.sample.combination(params), self._expected_means(params)
         )
         scores, width = within.cluster_scores(params, covariance), design.shape[1]
-        cov = covariance_from_root(self.information_root(params))[:width, :width]
-        influence = design @ cov / np.sqrt(np.diag(cov)) / np.sqrt(scale)
-        if self._between.too_dependent(lam, tau, influence, variances):
-            warn(
-                f"With lambda = {lam:.3g} the entities' means are too dependent for a robust "
-                "covariance, so they keep the model's; only the variation within entities is "
-                "treated robustly. Fixed effects and error_structure='kkp' have no such limit."
-            )
-        else:
-            scores.add_by_entity(design * resid[:, None])
-            between[:width, :width] -= (design.T * variances) @ design / scale
-        return between + scores.variance() / scale**2
+        modelled = between + scores.variance() / scale**2
+        scores.add_by_entity(design * resid[:, None])
+        empirical = scores.variance() / scale**2
+        between[:width, :width] -= (design.T * variances) @ design / scale
+        robust = between + empirical
+        if not isinstance(self._between, OutsideEffects):
+            return robust
+        cov = covariance_from_root(self.information_root(params))[:, :width]
+        maps = cov / np.sqrt(np.diag(cov))  # from the score to estimates with variance 1
+        found, *others = (np.sum(maps * (v @ maps), axis=0) for v in (robust, modelled, empirical))
+        collapsed = np.any(found < _LEAST_KEPT * np.minimum(*others))
+        influence = design @ maps[:width] / np.sqrt(scale)
+        if not collapsed and not self._between.too_dependent(lam, tau, influence, variances):
+            return robust
+        kept = "at least the model's" if scores.joins_entities else "the model's"
+        warn(
+            f"With lambda = {lam:.3g} the entities' means are too dependent for a robust "
+            f"covariance, so they keep {kept}; only the variation within entities is fully "
+            "robust. Fixed effects and error_structure='kkp' have no such limit."
+        )
+        # The model knows nothing of effects that the entities of a cluster share.
+        return _upper_bound(modelled, empirical) if scores.joins_entities else modelled
+
+
+def _upper_bound(variance: Array, other: Array) -> Array:
+    """``variance``, raised in the directions in which ``other`` is larger."""
+    sizes = np.sqrt(np.abs(np.diag(variance)))
+    units = np.outer(sizes, sizes)
+    excess, directions = np.linalg.eigh((other - variance) / units)
+    return variance + (directions * np.maximum(excess, 0)) @ directions.T * units
