@@ -82,13 +82,12 @@ class SplitForms:
 
     def _sums(self, blocks: Iterable[Array]) -> Iterator[tuple[Array, Array]]:
         """A few columns at a time, with their images summed by cluster."""
-        codes = self._clusters.codes
+        codes, total = self._clusters.codes, self._clusters.sum
         width = max(1, _BLOCK_ENTRIES // codes.size)
         for block in blocks:
             for first in range(0, block.shape[1], width):
                 z = block[:, first : first + width]
-                images = self._images(z.take(codes, axis=0))
-                yield z, np.array([self._clusters.sum(image) for image in images])
+                yield z, np.array([total(image) for image in self._images(z.take(codes, axis=0))])
 
 
 def accurate_inside(clusters: Clusters, images: Images) -> SplitForms:
