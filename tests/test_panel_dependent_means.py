@@ -43,7 +43,7 @@ def test_the_error_of_a_regressor_that_is_constant_over_time_does_not_collapse()
     params = {"Intercept": 2, "x1": 1, "z": 0.5, "lambda": 0.8}
     data = sms.simulate(w, params, periods=2, effects="random", exog={"z": z}, rng=47)
     model = sms.PanelError.from_formula("y ~ x1 + z", data, w, effects="random", **KEYS)
-    with pytest.warns(sms.SpatialWarning, match="too dependent"):
+    with pytest.warns(sms.SpatialWarning, match="tell too little"):
         robust = model.fit(cov_type="cluster")
     assert robust.bse["z"] == pytest.approx(model.fit().bse["z"], rel=0.1)
 
@@ -57,7 +57,7 @@ def test_effects_that_a_cluster_shares_still_count():
         data = sms.simulate(W, params, periods=2, exog={"z": z}, rng=seed + 10)
         data["y"] += shared
         model = sms.PanelError.from_formula("y ~ z", data, W, effects="random", **KEYS)
-        with pytest.warns(sms.SpatialWarning, match="at least the model's"):
+        with pytest.warns(sms.SpatialWarning, match="an upper bound"):
             robust = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
         ratios.append(robust.bse["z"] / model.fit().bse["z"])
     assert min(ratios) > 1.25  # the result is an upper bound, and may well be too large

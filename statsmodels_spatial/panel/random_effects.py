@@ -211,13 +211,18 @@ class RandomLikelihood(PanelLikelihood):
         found, *others = (np.sum(maps * (v @ maps), axis=0) for v in (robust, modelled, empirical))
         collapsed = np.any(found < _LEAST_KEPT * np.minimum(*others))
         influence = design @ maps[:width] / np.sqrt(scale)
-        if not collapsed and not self._between.too_dependent(lam, tau, influence, variances):
+        if self._between.too_dependent(lam, tau, influence, variances):
+            cause = f"With lambda = {lam:.3g} the entities' means are too dependent"
+            remedy = "Fixed effects and error_structure='kkp' have no such limit."
+        elif collapsed:
+            cause = "The clusters tell too little about the entities' means"
+            remedy = "More clusters would help."
+        else:
             return robust
-        kept = "at least the model's" if scores.joins_entities else "the model's"
+        kept = "an upper bound, perhaps a loose one" if scores.joins_entities else "the model's"
         warn(
-            f"With lambda = {lam:.3g} the entities' means are too dependent for a robust "
-            f"covariance, so they keep {kept}; only the variation within entities is fully "
-            "robust. Fixed effects and error_structure='kkp' have no such limit."
+            f"{cause} for a robust covariance, so they keep {kept}; only the variation within "
+            f"entities is fully robust. {remedy}"
         )
         # The model knows nothing of effects that the entities of a cluster share.
         return _upper_bound(modelled, empirical) if scores.joins_entities else modelled
