@@ -20,6 +20,7 @@ ROWS, MATRIX = np.arange(N), row_standardized(delaunay(N))
 UNEVEN = MATRIX.copy()
 UNEVEN.data *= np.random.default_rng(2).pareto(2, UNEVEN.nnz)
 CASES = {
+    "few clusters": (ROWS % 70, MATRIX, 1),
     "equal clusters": (ROWS % 1500, MATRIX, 1),
     "uneven clusters": (np.random.default_rng(1).zipf(1.1, N), MATRIX, 1),
     "one huge cluster": (np.maximum(ROWS, N - 1000), MATRIX, 1),
@@ -30,7 +31,7 @@ CASES = {
 
 def model_and_ids(model, n):
     w = sms.Weights(row_standardized(delaunay(n)))
-    if model is sms.SpatialError:
+    if model in (sms.SpatialError, sms.SARAR):
         data, keys = draw_data(w.sparse, 0.3, 0.3), {}
     else:
         data, keys = draw_panel(w, model, periods=2), KEYS
@@ -68,6 +69,9 @@ def test_probes_are_accurate_wherever_the_variance_is(monkeypatch, case):
         # What the inner parts add to a variance is as accurate.
         squares = np.sum(found.inside**2 - found.noise**2)
         assert squares == pytest.approx(np.sum(pairs.diagonal() ** 2) / 4, abs=5e-3 * expected)
+        if case not in ("equal clusters", "uneven weights"):
+            largest = np.argmax(members @ e.diagonal() ** 2)
+            assert found.inside[largest, 0] == pytest.approx(pairs.diagonal()[largest] / 2)
 
 
 def ring(n):
@@ -161,7 +165,7 @@ def test_one_round_of_probes_is_exact_if_no_link_leaves_a_cluster(monkeypatch, s
     assert columns == 64
 
 
-@pytest.mark.parametrize("model", [sms.SpatialError, sms.PanelSARAR, sms.PanelErrorGMM])
+@pytest.mark.parametrize("model", [sms.SpatialError, sms.SARAR, sms.PanelSARAR, sms.PanelErrorGMM])
 def test_the_noise_of_the_probes_does_not_inflate_the_variances(monkeypatch, model):
     """With four probes it would add 10% to 30%."""
     built, ids = model_and_ids(model, 1600)
@@ -173,7 +177,7 @@ def test_the_noise_of_the_probes_does_not_inflate_the_variances(monkeypatch, mod
     monkeypatch.setattr(cluster_forms, "_FEWEST_PROBES", 4)
     monkeypatch.setattr(cluster_forms, "_BLOCK_ENTRIES", 3 * len(ids))
     found = built.fit(**options).cov_params()
-    assert_allclose(found.iloc[-1, -1], exact.iloc[-1, -1], rtol=0.05)
+    assert_allclose(np.diag(found), np.diag(exact), rtol=0.05)
     assert not found.equals(exact)
 
 
