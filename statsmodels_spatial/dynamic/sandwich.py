@@ -104,7 +104,7 @@ def _probes(model: DynamicPanel) -> Iterator[Array]:
     n, rng = model.w.n, np.random.default_rng(0)
     count = min(n, max(_FEWEST_PROBES, _PROBE_ENTRIES // n))
     width = max(1, _BLOCK_ENTRIES // (n * model._n_fitted))
-    row_of = np.argsort(model._operator.internal_order)
+    row_of = model._operator.row_of
     for first in range(0, count, width):
         size = min(width, count - first)
         yield (

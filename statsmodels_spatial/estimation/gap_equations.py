@@ -37,7 +37,7 @@ class Cells:
 
     @cached_property
     def _row_of(self) -> Array:
-        return np.argsort(self.operators[0].internal_order)
+        return self.operators[0].row_of
 
 
 class Equations:

@@ -26,7 +26,7 @@ class ScoreForms:
         self._operators, self._theta = operators, [float(t) for t in theta]
         self._commute = operators[0] is operators[-1]
         self._n = operators[0].n
-        self._row_of = np.argsort(operators[0].internal_order)
+        self._row_of = operators[0].row_of
 
     def apply(self, which: int, values: Array, transpose: bool = False) -> Array:
         """K ``values``, or K' ``values``."""

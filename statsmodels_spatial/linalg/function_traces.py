@@ -29,7 +29,7 @@ def function_traces(
     The work grows, up to a limit, until the standard errors are below ``tolerance``.
     """
     n, rng = operator.n, np.random.default_rng(0)
-    row_of, width = np.argsort(operator.internal_order), max(1, _BLOCK_ENTRIES // n)
+    row_of, width = operator.row_of, max(1, _BLOCK_ENTRIES // n)
     factors = []
     for done, count in pairwise((0, *_PROBE_COUNTS)):
         for first in range(done, count, width):

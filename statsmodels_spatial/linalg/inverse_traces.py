@@ -40,7 +40,7 @@ def _probed(operator: Operator, rho: float, matrices: Sequence[Sparse]) -> Array
     n, step = operator.n, rho * operator.matrix.T.tocsr()
     head = step + step @ step
     traces = np.array([matrix.trace() + matrix.multiply(head).sum() for matrix in matrices])
-    rng, row_of = np.random.default_rng(0), np.argsort(operator.internal_order)
+    rng, row_of = np.random.default_rng(0), operator.row_of
     blocks = max(2, _PROBE_ENTRIES // (n * _WIDTH))
     for _ in range(blocks):
         z = random_signs(rng, n, _WIDTH)[row_of]

@@ -54,6 +54,11 @@ class Operator:
         return weights._cache["operator"]
 
     @property
+    def row_of(self) -> Array:
+        """For each unit, its row in an array that is in ``internal_order``."""
+        return np.argsort(self.internal_order)
+
+    @property
     def interval(self) -> tuple[float, float]:
         """(1 / smallest real eigenvalue, 1 / largest). Prefer ``contains``, which is cheaper."""
         return self.logdet.limit(-1), self.logdet.limit(1)

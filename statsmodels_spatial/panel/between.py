@@ -127,7 +127,7 @@ class OutsideEffects(InsideEffects):
         if not squares.size:
             return False
         draws = np.random.default_rng(0).normal(size=(2, operator.n, _DRAWS))
-        effects, innovations = draws[:, np.argsort(operator.internal_order)]
+        effects, innovations = draws[:, operator.row_of]
         v = np.sqrt(kappa) * effects + operator.solve(lam, innovations)
         return bool((squares.T @ v**2).std(axis=1).max() > _MOST_NOISE)
 

@@ -29,7 +29,7 @@ def spread_information(sample: Sample, between: InsideEffects, theta: Array, tau
         by_rho = forms.apply(0, z + np.expm1(tau) * shaped) + backward
         return [by_rho + np.expm1(tau) * shape(backward), forms.symmetrized(1, z), shaped]
 
-    information, row_of = np.zeros((3, 3)), np.argsort(sample.operator.internal_order)
+    information, row_of = np.zeros((3, 3)), sample.operator.row_of
     for block in probe_blocks(n, max(64, _ENTRIES // n)):
         z = block[row_of]
         right = [between.solve(lam, tau, image) for image in slopes(z)]

@@ -230,6 +230,7 @@ class RandomLikelihood(PanelLikelihood):
 
 def _upper_bound(variance: Array, other: Array) -> Array:
     """``variance``, raised in the directions in which ``other`` is larger."""
+    # positive_root would scale by the difference's own diagonal, which can be near zero.
     sizes = np.sqrt(np.abs(np.diag(variance)))
     units = np.outer(sizes, sizes)
     excess, directions = np.linalg.eigh((other - variance) / units)
